@@ -1,0 +1,31 @@
+from . import datasets as datasets
+from . import simulate as simulate
+from .adapters import DataWarning as DataWarning
+from .adapters import InputError as InputError
+from .adapters import Raster as Raster
+from .adapters import read_points as read_points
+from .adapters import read_polygons as read_polygons
+from .adapters import read_raster as read_raster
+from .adapters import read_table as read_table
+from .adapters import read_tracts as read_tracts
+from .areal.fit import fit_areal as fit_areal
+from .areal.random_effects import fit_random_effects as fit_random_effects
+from .density.fit import fit_density as fit_density
+from .design.distance import Distance as Distance
+from .design.polygon_column import Column as Column
+from .geometry.counting import count_points as count_points
+from .geometry.graph import contiguity_graph as contiguity_graph
+from .geometry.pattern import PointPattern as PointPattern
+from .intensity.fit import fit_intensity as fit_intensity
+from .kriging.fit import fit_kriging as fit_kriging
+from .kriging.sampling import InverseIntensity as InverseIntensity
+from .kriging.sampling import SharedProcess as SharedProcess
+from .kriging.sampling import Tilt as Tilt
+from .semiparametric.fit import fit_semiparametric as fit_semiparametric
+from .variance.bootstrap import BlockBootstrap as BlockBootstrap
+from .variance.lgcp import LGCP as LGCP
+from .variance.second_order import k_function as k_function
+from .variance.second_order import pair_correlation as pair_correlation
+from .variance.thomas import Thomas as Thomas
+
+__version__: str
