@@ -1,0 +1,66 @@
+"""Maps drawn by matplotlib."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import shapely
+
+from data_adapters.maps.layers import INK, MapLayer, RasterMap, VectorMap
+from data_adapters.units import unit_of
+
+
+def draw(layers: Sequence[MapLayer], ax: Any = None) -> Any:
+    """Draw the layers, the first at the bottom, and return the axes. The first coloured one has the legend."""
+    import matplotlib.pyplot as plt
+    from matplotlib.ticker import MaxNLocator
+
+    if ax is None:
+        _, ax = plt.subplots(figsize=(8, 6), layout="compressed")
+    for layer in layers:
+        if isinstance(layer, RasterMap):
+            _draw_raster(layer, ax)
+        else:
+            _draw_features(layer, ax)
+    coloured = [layer for layer in layers if isinstance(layer, RasterMap) or layer.column is not None]
+    if coloured:
+        bar = ax.figure.colorbar(coloured[0].scale.mappable(), cax=ax.inset_axes((1.03, 0, 0.03, 1)))
+        bar.set_label(coloured[0].legend, parse_math=False)
+    symbol = unit_of(layers[0].crs).symbol
+    ax.set(aspect="equal", xlabel=f"x ({symbol})", ylabel=f"y ({symbol})")
+    ax.ticklabel_format(style="plain", useOffset=False)
+    ax.xaxis.set_major_locator(MaxNLocator(4))
+    ax.yaxis.set_major_locator(MaxNLocator(5))
+    return ax
+
+
+def _draw_raster(layer: RasterMap, ax: Any) -> None:
+    from matplotlib.transforms import Affine2D
+
+    raster, mappable = layer.raster, layer.scale.mappable()
+    rows, columns = raster.shape
+    ax.imshow(
+        raster.values,
+        cmap=mappable.cmap,
+        norm=mappable.norm,
+        extent=(0, columns, rows, 0),
+        transform=Affine2D(np.reshape(tuple(raster.transform), (3, 3))) + ax.transData,
+        interpolation="nearest",
+    )
+    west, south, east, north = raster.bounds
+    ax.set(xlim=(west, east), ylim=(south, north))
+
+
+def _draw_features(layer: VectorMap, ax: Any) -> None:
+    shapes = layer.frame.geometry
+    if not len(shapes):
+        return
+    if layer.column is not None:
+        edge = {"edgecolor": INK, "markersize": 22} if layer.holds_points else {"edgecolor": "white"}
+        shapes.plot(ax=ax, color=layer.colors(), linewidth=min(0.4, 150 / len(shapes)), aspect=None, **edge)
+    elif layer.holds_points:
+        x, y = shapely.get_coordinates(shapes.to_numpy()).T
+        size = float(np.clip(5000 / len(x), 0.3, 14))
+        ax.scatter(x, y, s=size, color="white" if ax.images else INK, edgecolors=INK, linewidths=size / 25)
+    else:
+        shapes.boundary.plot(ax=ax, color=INK, linewidth=0.7, aspect=None)

@@ -1,0 +1,46 @@
+"""Rasters moved to another grid or CRS."""
+
+from typing import Any
+
+import numpy as np
+from pyproj import CRS
+from rasterio.enums import Resampling
+from rasterio.transform import Affine
+from rasterio.warp import calculate_default_transform, reproject
+
+from data_adapters.raster import Raster
+
+# GDAL warps only what has a CRS.
+PLANE = 'LOCAL_CS["plane",UNIT["metre",1]]'
+
+
+def warp(raster: Raster, transform: Affine, shape: tuple[int, int], crs: CRS | None, how: str) -> Raster:
+    """The raster on another grid. `how` is one of GDAL's methods: "nearest", "average" and so on."""
+    values = np.full(shape, np.nan, dtype=raster.values.dtype)
+    reproject(
+        np.ascontiguousarray(raster.values),
+        values,
+        src_transform=raster.transform,
+        src_crs=_for_gdal(raster.crs),
+        src_nodata=np.nan,
+        dst_transform=transform,
+        dst_crs=_for_gdal(crs),
+        dst_nodata=np.nan,
+        resampling=Resampling[how],
+    )
+    return raster._with(values, transform, crs)
+
+
+def grid_in(
+    raster: Raster, crs: CRS | None, resolution: float | None = None
+) -> tuple[Affine, tuple[int, int]]:
+    """A north-up grid in `crs` that holds the raster, with about as many cells unless `resolution` is given."""
+    rows, columns = raster.shape
+    transform, width, height = calculate_default_transform(
+        _for_gdal(raster.crs), _for_gdal(crs), columns, rows, *raster.bounds, resolution=resolution
+    )
+    return transform, (height, width)
+
+
+def _for_gdal(crs: CRS | None) -> Any:
+    return PLANE if crs is None else crs.to_wkt()
