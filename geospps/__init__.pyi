@@ -16,7 +16,9 @@ from .design.polygon_column import Column as Column
 from .geometry.counting import count_points as count_points
 from .geometry.graph import contiguity_graph as contiguity_graph
 from .geometry.pattern import PointPattern as PointPattern
+from .intensity.dirichlet import Dirichlet as Dirichlet
 from .intensity.fit import fit_intensity as fit_intensity
+from .intensity.logistic import Logistic as Logistic
 from .kriging.fit import fit_kriging as fit_kriging
 from .kriging.sampling import InverseIntensity as InverseIntensity
 from .kriging.sampling import SharedProcess as SharedProcess

@@ -22,4 +22,4 @@ def shared_data():
 @pytest.fixture(scope="session")
 def bci():
     """The folder of the shipped forest data."""
-    return Path(__file__).parents[1] / "geospps" / "datasets" / "bci"
+    return Path(__file__).parents[1] / "geospps" / "datasets" / "barro_colorado"

@@ -1,0 +1,3 @@
+from geospps.cli import main
+
+raise SystemExit(main())

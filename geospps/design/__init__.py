@@ -1,0 +1,1 @@
+"""From a formula and layers to a matrix."""

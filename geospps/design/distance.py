@@ -1,0 +1,83 @@
+"""The distance to the nearest feature of a vector layer as a covariate."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import shapely
+
+from data_adapters.errors import InputError
+from data_adapters.notes import Notes, counted, notes_of
+from data_adapters.points import read_points
+from data_adapters.vectors import read_layer
+from geospps.design.covariate import Covariate
+from geospps.geometry.window import Window, bring
+
+# A layer this many window sizes away is in the wrong place.
+FAR_AWAY = 50
+
+
+@dataclass(frozen=True, eq=False)
+class Distance:
+    """The distance to the nearest point, line or polygon of a layer; zero inside a polygon.
+
+    It is in metres wherever the CRS has a unit. Features outside the window count too.
+    """
+
+    source: Any
+    layer: str | int | None = None
+
+    def _read(self, name: str, window: Window, notes: Notes) -> Covariate:
+        features = read_layer(
+            getattr(self.source, "_frame", self.source), f"the layer {name!r}", layer=self.layer
+        )
+        if features.geom_type.dropna().isin(["Point", "MultiPoint"]).all():
+            features = read_points(features)
+        notes.inherit(notes_of(features))
+        shapes, label = bring(features, window).geometry.to_numpy(), features.attrs["label"]
+        located = np.isfinite(shapely.bounds(shapes)).all(axis=1)
+        if not located.any():
+            raise InputError(f"There is no feature in {label} to measure the distance {name!r} to.")
+        if not located.all():
+            notes.warn(f"Dropped {counted((~located).sum(), 'feature')} of {label} with no location.")
+        gap = shapely.distance(shapely.box(*window.bounds), shapes[located]).min()
+        if gap > FAR_AWAY * max(window.sides):
+            notes.warn(
+                f"The nearest feature of {label} is {gap:,.0f} {window.unit.symbol} from the window: check its "
+                "CRS, and that x and y are not swapped."
+            )
+        return DistanceCovariate(shapes[located], window.unit.metres or 1.0)
+
+
+class DistanceCovariate(Covariate):
+    def __init__(self, shapes: np.ndarray, metres: float) -> None:
+        from scipy.spatial import KDTree
+
+        parts = shapely.get_parts(shapely.get_parts(shapes))
+        dimensions = shapely.get_dimensions(parts)
+        points, areas = parts[dimensions == 0], parts[dimensions == 2]
+        lines = np.concatenate([parts[dimensions == 1], shapely.get_rings(areas)])
+        self.metres = metres
+        self.points = KDTree(shapely.get_coordinates(points)) if len(points) else None
+        # A tree of whole roads would have to measure to every vertex of each.
+        self.segments = shapely.STRtree(_segments(lines)) if len(lines) else None
+        self.areas = areas
+
+    def at(self, xy: np.ndarray) -> np.ndarray:
+        distances = np.full(len(xy), np.inf)
+        if self.points is not None:
+            distances = self.points.query(xy)[0]
+        if self.segments is not None:
+            locations = shapely.points(xy)
+            (rows, _), nearest = self.segments.query_nearest(
+                locations, return_distance=True, all_matches=False
+            )
+            distances[rows] = np.minimum(distances[rows], nearest)
+            if len(self.areas):
+                distances[shapely.STRtree(locations).query(self.areas, predicate="intersects")[1]] = 0
+        return distances * self.metres
+
+
+def _segments(lines: np.ndarray) -> np.ndarray:
+    vertices, line = shapely.get_coordinates(lines, return_index=True)
+    return shapely.linestrings(np.stack([vertices[:-1], vertices[1:]], axis=1)[line[:-1] == line[1:]])

@@ -1,0 +1,122 @@
+"""A raster as a covariate. It is read where it lies, in its own CRS, so its values are never interpolated."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import shapely
+
+from data_adapters.crs import check_not_degrees, move_shapes, move_xy, same_crs
+from data_adapters.errors import InputError
+from data_adapters.notes import Notes, counted
+from data_adapters.raster import ON_EDGE, Raster, from_pixels, grid_bounds, to_pixels
+from data_adapters.raster_reading import open_band, wrap_longitudes
+from data_adapters.warping import warp
+from geospps.design.covariate import Covariate
+from geospps.geometry.coverage import coverage
+from geospps.geometry.grid import COMPASS, Cells, Grid
+from geospps.geometry.window import Window, crs_of_layer
+
+# Grids whose lines are this near, in cells, differ only by rounding.
+ROUNDING = 1e-3
+# A raster is averaged for a grid whose cells are at least this many times as wide.
+COARSER = 1.5
+
+
+class RasterCovariate(Covariate):
+    def __init__(self, raster: Raster, window: Window) -> None:
+        self.raster, self.window, self.classes = raster, window, raster.classes
+
+    @classmethod
+    def read(
+        cls, source: Any, band: int | str | None, name: str, window: Window, max_cells: int, notes: Notes
+    ) -> "RasterCovariate":
+        with open_band(source, band=band, name=name) as opened:
+            label = f"the raster {opened.label}"
+            crs = crs_of_layer(window, opened.crs, label)
+            if not same_crs(crs, window.crs) or not _meets(
+                grid_bounds(opened.transform, opened.shape), window
+            ):
+                check_not_degrees(grid_bounds(opened.transform, opened.shape), crs, label)
+            outline = move_shapes(window.polygon, window.crs, crs)
+            raster = replace(opened, crs=crs).read(outline, max_cells)
+        notes.inherit(raster.notes)
+        if np.isnan(raster.values).all():
+            raise InputError(
+                f"The raster {opened.label} has no data in the window: check that it is the right file."
+            )
+        return cls(_with_rim_filled(raster, outline, name, notes), window)
+
+    @property
+    def grid(self) -> Grid | None:
+        """The raster's cells, if they are north-up in the working CRS."""
+        a, b, c, d, e, f = self.raster.transform[:6]
+        aligned = b == d == 0 and same_crs(self.raster.crs, self.window.crs)
+        return Grid(c, f, a, -e, *self.raster.shape) if aligned else None
+
+    @property
+    def cell_size(self) -> float:
+        """The side of a square as large as a cell, in the working CRS."""
+        middle = np.array(self.raster.shape[::-1]) // 2 + np.array([(0, 0), (1, 0), (0, 1)])
+        corners = move_xy(from_pixels(self.raster.transform, middle), self.raster.crs, self.window.crs)
+        return float(np.sqrt(abs(np.linalg.det(corners[1:] - corners[0]))))
+
+    def at(self, xy: np.ndarray) -> np.ndarray:
+        moved = move_xy(xy, self.window.crs, self.raster.crs)
+        return self.raster._at(wrap_longitudes(moved, self.raster.crs, self.raster.bounds[0]))
+
+    def on_cells(self, cells: Cells, nodes: np.ndarray | None) -> np.ndarray:
+        own = self.grid
+        if own is None or not self.is_constant_on(cells.grid):
+            return super().on_cells(cells, nodes)
+        rows = np.floor((own.north - cells.grid.y) / own.height + ON_EDGE).astype(int)
+        columns = np.floor((cells.grid.x - own.west) / own.width + ON_EDGE).astype(int)
+        image = self.raster.values.take(rows, axis=0, mode="clip").take(columns, axis=1, mode="clip")
+        image[(rows < 0) | (rows >= own.rows)] = np.nan
+        image[:, (columns < 0) | (columns >= own.columns)] = np.nan
+        return image.ravel()[cells.numbers]
+
+    def is_constant_on(self, grid: Grid) -> bool:
+        own = self.grid
+        if own is None:
+            return False
+        x = (own.west + own.width * np.arange(own.columns + 1) - grid.west) / grid.width
+        y = (grid.north - own.north + own.height * np.arange(own.rows + 1)) / grid.height
+        return all(np.abs(lines - lines.round()).max() < ROUNDING for lines in (x, y))
+
+    def for_grid(self, grid: Grid, categorical: bool) -> Covariate:
+        if np.sqrt(grid.cell_area) < COARSER * self.cell_size:
+            return self
+        how = "nearest" if categorical or self.classes else "average"
+        return RasterCovariate(
+            warp(self.raster, grid.transform, grid.shape, self.window.crs, how), self.window
+        )
+
+
+def _meets(bounds: tuple[float, float, float, float], window: Window) -> bool:
+    return bool(shapely.box(*bounds).intersects(shapely.box(*window.bounds)))
+
+
+def _with_rim_filled(raster: Raster, outline: shapely.Geometry, name: str, notes: Notes) -> Raster:
+    """Give cells that the boundary cuts, if they have no data, the value of a neighbour.
+
+    A GIS that clips a raster to a polygon keeps only the cells whose centres are inside.
+    """
+    unknown = np.isnan(raster.values)
+    if not unknown.any():
+        return raster
+    pixels = shapely.transform(
+        outline, lambda xy: to_pixels(raster.transform, wrap_longitudes(xy, raster.crs, raster.bounds[0]))
+    )
+    share = coverage(pixels, raster.shape)
+    rows, columns = np.nonzero(unknown & (share > 0) & (share < 1))
+    padded, found = np.pad(raster.values, 1, constant_values=np.nan), np.full(len(rows), np.nan)
+    for across, down in COMPASS:
+        found = np.where(np.isnan(found), padded[rows + 1 + down, columns + 1 + across], found)
+    if filled := int((~np.isnan(found)).sum()):
+        notes.warn(
+            f"In {name!r}, {counted(filled, 'cell')} on the window's rim had no data and took a neighbour's value."
+        )
+    values = raster.values.copy()
+    values[rows, columns] = found
+    return raster._with(values)

@@ -1,0 +1,1 @@
+"""Windows, patterns, grids and neighbours: all that has a shape."""

@@ -1,0 +1,139 @@
+"""Events, and the window in which they were looked for."""
+
+from functools import cached_property
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import shapely
+from pyproj import CRS
+
+from data_adapters.crs import check_degrees, move_xy
+from data_adapters.errors import InputError
+from data_adapters.maps import MapLayer, VectorMap, draw, web_map
+from data_adapters.notes import Notes, counted, notes_of
+from data_adapters.points import point_coordinates, read_points
+from geospps.geometry.misplacement import explain_miss
+from geospps.geometry.window import Window, crs_of_layer, make_window
+
+
+class PointPattern:
+    """Events, and the polygon in which they were looked for.
+
+    Parameters
+    ----------
+    points
+        The events: a path, a GeoDataFrame, a shapely geometry or an n×2 array. Those outside the window are
+        dropped and counted.
+    window
+        The study region: a path, a GeoDataFrame or a shapely polygon. Several polygons are dissolved.
+    crs
+        The CRS of any layer that has none.
+
+    Examples
+    --------
+    >>> import shapely
+    >>> pattern = PointPattern([[1, 1], [2, 3]], shapely.box(0, 0, 4, 4))
+    >>> len(pattern), pattern.window.area
+    (2, 16.0)
+    """
+
+    window: Window
+    xy: np.ndarray
+    _notes: Notes
+    _attributes: Any
+
+    def __init__(self, points: Any, window: Any, crs: Any = None) -> None:
+        layer = read_points(getattr(points, "_frame", points))
+        label, notes = layer.attrs["label"], Notes(notes_of(layer))
+        if not len(layer):
+            raise InputError(f"There are no points in {label}.")
+        region = make_window(window, crs, notes, companion=layer)
+        given, given_crs = (
+            point_coordinates(layer),
+            crs_of_layer(region, layer.crs, label, bare=layer.attrs["bare"]),
+        )
+        check_degrees((*given.min(axis=0), *given.max(axis=0)), given_crs, label)
+        xy = move_xy(given, given_crs, region.crs)
+        inside = region.contains(xy)
+        if not inside.any():
+            raise InputError(explain_miss(given, given_crs, label, region.contains, region.crs))
+        if not inside.all():
+            notes.warn(
+                f"Dropped {counted((~inside).sum(), 'event')} outside the window, of {len(xy):,} in {label}."
+            )
+        self._fill(xy[inside], region, notes, layer.drop(columns=layer.geometry.name)[inside])
+
+    @classmethod
+    def _trusted(
+        cls, xy: np.ndarray, window: Window, notes: Any = (), attributes: Any = None
+    ) -> "PointPattern":
+        """A pattern, perhaps empty, of coordinates that are known to lie in the window."""
+        pattern = cls.__new__(cls)
+        pattern._fill(xy, window, Notes(notes), attributes)
+        return pattern
+
+    def _fill(self, xy: np.ndarray, window: Window, notes: Notes, attributes: Any) -> None:
+        self.xy, self.window, self._notes, self._attributes = xy, window, notes, attributes
+        self.xy.flags.writeable = False
+
+    def _subset(self, kept: np.ndarray, window: Window | None = None) -> "PointPattern":
+        attributes = None if self._attributes is None else self._attributes[kept]
+        return self._trusted(self.xy[kept], window or self.window, self._notes, attributes)
+
+    @property
+    def crs(self) -> CRS | None:
+        """The CRS of `xy`, `points` and `window`."""
+        return self.window.crs
+
+    @property
+    def points(self) -> gpd.GeoDataFrame:
+        """The events with their attributes."""
+        attributes = None if self._attributes is None else self._attributes.copy()
+        return gpd.GeoDataFrame(attributes, geometry=shapely.points(self.xy), crs=self.crs)
+
+    @property
+    def notes(self) -> list[str]:
+        """What was dropped, moved or repaired."""
+        return list(self._notes)
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draw the window and the events, and return the matplotlib axes."""
+        return draw(self._maps(), ax)
+
+    def explore(self) -> Any:
+        """The window and the events on a folium web map."""
+        return web_map(self._maps())
+
+    def __len__(self) -> int:
+        return len(self.xy)
+
+    def __repr__(self) -> str:
+        return f"<PointPattern: {counted(len(self), 'event')} in {self.window._describe()}>"
+
+    @property
+    def _frame(self) -> gpd.GeoDataFrame:
+        """What stands for the pattern where a point layer is expected."""
+        return self.points
+
+    @cached_property
+    def _sites(self) -> tuple[np.ndarray, np.ndarray]:
+        """The first event at each distinct location, and for each event the number of its location."""
+        _, first, site = np.unique(self.xy[:, 0] + 1j * self.xy[:, 1], return_index=True, return_inverse=True)
+        return first, site
+
+    def _maps(self) -> list[MapLayer]:
+        events = gpd.GeoDataFrame(geometry=shapely.points(self.xy), crs=self.crs)
+        return [self.window._map(), VectorMap("events", events)]
+
+
+def check_pattern(pattern: object, least: int = 1) -> PointPattern:
+    if not isinstance(pattern, PointPattern):
+        raise InputError(
+            f"Expected a PointPattern, not a {type(pattern).__name__}: use PointPattern(points, window)."
+        )
+    if len(pattern) < least:
+        raise InputError(
+            f"The pattern has {counted(len(pattern), 'event')}, and this needs at least {least}."
+        )
+    return pattern

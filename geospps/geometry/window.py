@@ -1,0 +1,158 @@
+"""The region in which events were looked for, and the CRS that all work is done in."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import shapely
+from pyproj import CRS
+
+from data_adapters.crs import (
+    Bounds,
+    as_crs,
+    check_degrees,
+    crs_name,
+    distorts_area,
+    local_crs,
+    move_shapes,
+    move_xy,
+    same_crs,
+)
+from data_adapters.errors import InputError
+from data_adapters.maps import VectorMap
+from data_adapters.notes import Notes, notes_of
+from data_adapters.points import point_coordinates, read_locations
+from data_adapters.polygons import read_polygons, valid_polygon
+from data_adapters.units import Unit, unit_of
+
+# A point this near the boundary, as a share of the window's size, is on it. Reprojection moves points that far.
+ON_BOUNDARY = 1e-6
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Window:
+    """A polygon, perhaps with holes and several parts, in the CRS that the fit works in.
+
+    `given_crs` is the window's CRS as the user gave it, which arrays and geometries are taken to be in.
+    `stated_crs` is the user's `crs=`, which goes to every layer that has none.
+    """
+
+    polygon: shapely.Geometry
+    crs: CRS | None = None
+    given_crs: CRS | None = None
+    stated_crs: CRS | None = None
+
+    @cached_property
+    def area(self) -> float:
+        return float(self.polygon.area)
+
+    @property
+    def bounds(self) -> Bounds:
+        return self.polygon.bounds
+
+    @property
+    def sides(self) -> tuple[float, float]:
+        """The width and the height of the bounding box."""
+        west, south, east, north = self.bounds
+        return east - west, north - south
+
+    @property
+    def unit(self) -> Unit:
+        return unit_of(self.crs)
+
+    def contains(self, xy: np.ndarray) -> np.ndarray:
+        """Which locations lie inside or on the boundary."""
+        shapely.prepare(self.polygon)
+        inside = shapely.intersects_xy(self.polygon, xy[:, 0], xy[:, 1])
+        hair = ON_BOUNDARY * np.sqrt(self.area)
+        low, high = np.reshape(self.bounds, (2, 2))
+        near = np.flatnonzero(~inside & ((xy >= low - hair) & (xy <= high + hair)).all(axis=1))
+        inside[near] = shapely.dwithin(self.polygon, shapely.points(xy[near]), hair)
+        return inside
+
+    def _with_polygon(self, polygon: shapely.Geometry) -> "Window":
+        return replace(self, polygon=polygon)
+
+    def _map(self) -> VectorMap:
+        return VectorMap("window", gpd.GeoDataFrame(geometry=[self.polygon], crs=self.crs))
+
+    def _describe(self) -> str:
+        return f"{self._area_text(self.area)}, {crs_name(self.crs)}"
+
+    def _area_text(self, area: float) -> str:
+        return f"{float(f'{area:.6g}'):,.12g} {self.unit.square}"
+
+    def __repr__(self) -> str:
+        return f"<Window of {self._describe()}>"
+
+
+def make_window(source: Any, crs: Any, notes: Notes, companion: gpd.GeoDataFrame | None = None) -> Window:
+    """Read, dissolve and if need be project a window.
+
+    A window that is a plain geometry, with no `crs`, takes the CRS of its `companion` layer.
+    """
+    source = getattr(source, "window", source) if not isinstance(source, gpd.GeoDataFrame) else source
+    if isinstance(source, Window):
+        if crs is None:
+            return source
+        if source.crs is not None:
+            return replace(source, stated_crs=as_crs(crs))
+        source = source.polygon
+    polygons, stated = read_polygons(source), as_crs(crs)
+    notes.inherit(notes_of(polygons))
+    given = polygons.crs or stated
+    if given is None and polygons.attrs["bare"] and companion is not None:
+        given = companion.crs
+    if polygons.crs is None and given is not None:
+        polygons = read_polygons(polygons, crs=given)
+    shapes, working = polygons.geometry.to_numpy(), as_crs(given)
+    if working is not None and distorts_area(working):
+        working = local_crs(shapely.get_coordinates(shapes), working)
+        notes.warn(
+            f"Moved the layers from {crs_name(given)} to {crs_name(working)}, to measure areas and distances."
+        )
+        shapes = move_shapes(shapes, given, working)
+    valid = [shape if shape.is_valid else valid_polygon(shape) for shape in shapely.force_2d(shapes)]
+    return Window(valid[0] if len(valid) == 1 else shapely.union_all(valid), working, as_crs(given), stated)
+
+
+def crs_of_layer(window: Window, own: CRS | None, label: str, *, bare: bool = False) -> CRS | None:
+    """The CRS that a layer's coordinates are in. Layers with and without one do not mix."""
+    crs = as_crs(own) or window.stated_crs or (window.given_crs if bare else None)
+    if crs is None and window.crs is not None:
+        raise InputError(
+            f"There is no CRS on {label} (a missing .prj file?), but the window is in {crs_name(window.given_crs)}: "
+            "pass crs= to say what CRS that layer is in."
+        )
+    if crs is not None and window.crs is None:
+        raise InputError(
+            f"The window has no CRS (a missing .prj file?), but {label} is in {crs_name(crs)}: "
+            "pass crs= with the window, to say what CRS it is in."
+        )
+    return crs
+
+
+def bring(layer: gpd.GeoDataFrame, window: Window) -> gpd.GeoDataFrame:
+    """A layer from one of the readers, in the window's working CRS."""
+    label = layer.attrs["label"]
+    crs = crs_of_layer(window, layer.crs, label, bare=layer.attrs["bare"])
+    if same_crs(crs, window.crs):
+        return layer.set_crs(window.crs, allow_override=True)
+    if np.isfinite(layer.total_bounds).all():
+        check_degrees(tuple(layer.total_bounds), crs, label)
+    moved = layer.set_crs(window.crs, allow_override=True)
+    shapes = move_shapes(layer.geometry.to_numpy(), crs, window.crs)
+    moved[layer.geometry.name] = gpd.array.from_shapely(shapes, crs=window.crs)
+    return moved
+
+
+def locate(at: Any, window: Window, crs: Any = None) -> np.ndarray:
+    """The working coordinates of the places at which a user asks for values."""
+    locations = read_locations(getattr(at, "_frame", at), crs)
+    # Plain coordinates follow the window here, even where `crs=` spoke for another layer.
+    own = window.given_crs if locations.attrs["bare"] else locations.crs
+    return move_xy(
+        point_coordinates(locations), crs_of_layer(window, own, locations.attrs["label"]), window.crs
+    )

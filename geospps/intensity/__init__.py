@@ -1,0 +1,1 @@
+"""Intensity regression: quadratures and the Poisson fit."""

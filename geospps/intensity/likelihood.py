@@ -1,0 +1,90 @@
+"""The Poisson and logistic likelihoods of an intensity, maximised by Newton's method. Arrays only."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.special import expit
+
+from geospps.design.design import Rows
+
+# The value, the gradient and minus the Hessian.
+Expansion = tuple[float, np.ndarray, np.ndarray]
+
+MOST_STEPS = 100
+# In an orthonormal basis, the root mean square change in the log intensity.
+SETTLED = 1e-9
+SINGULAR = 1e-13
+ROWS_AT_ONCE = 32_768
+
+
+class NoMaximum(Exception):
+    """The likelihood rises without end along `direction`."""
+
+    def __init__(self, direction: np.ndarray) -> None:
+        self.direction = direction
+
+
+def weighted_products(matrix: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Σ w z zᵀ over the rows z, without a copy of the matrix."""
+    total = np.zeros((matrix.shape[1], matrix.shape[1]))
+    for start in range(0, len(matrix), ROWS_AT_ONCE):
+        rows = matrix[start : start + ROWS_AT_ONCE]
+        total += (rows.T * weights[start : start + ROWS_AT_ONCE]) @ rows
+    return total
+
+
+def maximize_poisson(events: Rows, nodes: Rows, areas: np.ndarray) -> np.ndarray:
+    """Maximise Σ log λ(event) − Σ area · λ(node): Guan and Loh (2007), eq. 1."""
+    observed = events.matrix.sum(axis=0)
+
+    def expand(coefficients: np.ndarray) -> Expansion:
+        expected = areas * np.exp(nodes.log_intensity(coefficients))
+        value = observed @ coefficients - expected.sum()
+        return value, observed - expected @ nodes.matrix, weighted_products(nodes.matrix, expected)
+
+    return _newton(expand, _constant_start(len(events.matrix), nodes, areas))
+
+
+def maximize_logistic(events: Rows, dummies: Rows, dummy_intensity: float) -> np.ndarray:
+    """Maximise the chance of telling events from dummy points: Lin and Kang (2024), eq. 14."""
+    both = Rows(np.vstack([events.matrix, dummies.matrix]), np.concatenate([events.offset, dummies.offset]))
+    is_event = np.arange(len(both.matrix)) < len(events.matrix)
+
+    def expand(coefficients: np.ndarray) -> Expansion:
+        log_odds = both.log_intensity(coefficients) - np.log(dummy_intensity)
+        chance = expit(log_odds)
+        value = log_odds[is_event].sum() - np.logaddexp(0, log_odds).sum()
+        return value, (is_event - chance) @ both.matrix, weighted_products(both.matrix, chance * (1 - chance))
+
+    areas = np.full(len(dummies.matrix), 1 / dummy_intensity)
+    return _newton(expand, _constant_start(len(events.matrix), dummies, areas))
+
+
+def _constant_start(count: int, nodes: Rows, areas: np.ndarray) -> np.ndarray:
+    """The coefficients that come nearest to adding one constant to the offset, so as to expect `count` events."""
+    peak = nodes.offset.max()
+    level = np.log(count / (areas @ np.exp(nodes.offset - peak))) - peak
+    return (
+        level * np.linalg.lstsq(weighted_products(nodes.matrix, areas), areas @ nodes.matrix, rcond=None)[0]
+    )
+
+
+def _newton(expand: Callable[[np.ndarray], Expansion], start: np.ndarray) -> np.ndarray:
+    with np.errstate(over="ignore", invalid="ignore"):
+        coefficients, (value, gradient, information) = start, expand(start)
+        step = start
+        for _ in range(MOST_STEPS):
+            if not np.isfinite(information).all():
+                break
+            curvatures, directions = np.linalg.eigh(information)
+            if curvatures[0] <= SINGULAR * curvatures[-1]:
+                raise NoMaximum(directions[:, 0])
+            step = directions @ (gradient @ directions / curvatures)
+            if np.linalg.norm(step) < SETTLED * max(1, curvatures[-1] / curvatures[0] * 1e-5):
+                return coefficients + step
+            # Near the maximum the gain is smaller than the round-off of the value.
+            floor = value - 1e-11 * (abs(value) + curvatures[-1])
+            while not (trial := expand(coefficients + step))[0] >= floor:
+                step = step / 2
+            coefficients, (value, gradient, information) = coefficients + step, trial
+    raise NoMaximum(step)

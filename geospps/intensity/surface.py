@@ -1,0 +1,90 @@
+"""A fitted intensity on its cells, and the rasters and point values made from it."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from data_adapters.crs import as_crs, same_crs
+from data_adapters.errors import InputError
+from data_adapters.limits import MAX_CELLS, check_cells
+from data_adapters.notes import Notes, counted
+from data_adapters.raster import Raster
+from data_adapters.warping import grid_in, warp
+from geospps.choices import positive
+from geospps.design.analysis_grid import check_grid
+from geospps.geometry.grid import Cells, Grid
+from geospps.geometry.window import Window, locate
+
+
+@dataclass(frozen=True, eq=False)
+class Surface:
+    """Something per unit area, constant on each of the `cells` of a window."""
+
+    window: Window
+    cells: Cells
+
+    def regrid(
+        self, columns: np.ndarray, resolution: float | None, max_cells: int = MAX_CELLS
+    ) -> tuple["Surface", np.ndarray]:
+        """Cells of another size, and the mean of each column over the window's part of them. Totals are kept."""
+        if resolution is None:
+            return self, columns
+        old, size = self.cells.grid, positive("resolution", resolution)
+        grid = Grid.covering(self.window.bounds, size, size, (old.west, old.north))
+        check_grid(grid, self.window, max_cells)
+        down = _shared_lengths(-grid.north, size, grid.rows, -old.north, old.height, old.rows)
+        across = _shared_lengths(grid.west, size, grid.columns, old.west, old.width, old.columns)
+        cells = Cells.inside(grid, self.window.polygon)
+
+        def total(values: np.ndarray) -> np.ndarray:
+            return (across @ (down @ self.cells.image(values * self.cells.area, fill=0)).T).T.ravel()[
+                cells.numbers
+            ]
+
+        weight = total(np.ones(len(self.cells)))
+        kept = weight > 0
+        means = np.column_stack([total(column)[kept] / weight[kept] for column in columns.T])
+        return Surface(self.window, cells.subset(kept)), means
+
+    def show(self, values: np.ndarray, name: str, at: Any, crs: Any, per: str | None) -> Any:
+        """A raster in `crs`, or the values at the locations `at`, which are then what `crs` speaks of."""
+        area, square_units = self.window.unit.area(per)
+        if at is None:
+            return _in_crs(
+                self.cells.raster(values * square_units, self.window.crs, name, f"events per {area}"), crs
+            )
+        xy = locate(at, self.window, crs)
+        found = self.cells.find(xy)
+        if outside := int((found < 0).sum()):
+            Notes().warn(
+                f"There is no prediction (NaN) at {counted(outside, 'location')} outside the fitted window."
+            )
+        return np.where(found >= 0, values[found] * square_units, np.nan)
+
+
+def _shared_lengths(
+    start: float, step: float, count: int, old_start: float, old_step: float, old_count: int
+) -> Any:
+    """A sparse matrix of the length that each new interval shares with each old one."""
+    from scipy.sparse import csr_array
+
+    edges, old_edges = start - old_start + step * np.arange(count + 1), old_step * np.arange(old_count + 1)
+    cuts = np.union1d(edges, old_edges)
+    middles, lengths = (cuts[1:] + cuts[:-1]) / 2, np.diff(cuts)
+    new, old = np.searchsorted(edges, middles) - 1, np.searchsorted(old_edges, middles) - 1
+    shared = (new >= 0) & (new < count) & (old >= 0) & (old < old_count)
+    return csr_array((lengths[shared], (new[shared], old[shared])), shape=(count, old_count))
+
+
+def _in_crs(raster: Raster, crs: Any) -> Raster:
+    target = as_crs(crs)
+    if target is None or same_crs(target, raster.crs):
+        return raster
+    if raster.crs is None:
+        raise InputError(
+            "The fit has no CRS, so its map cannot be reprojected: give the pattern one with crs=."
+        )
+    transform, shape = grid_in(raster, target)
+    check_cells(shape[0] * shape[1], MAX_CELLS, "The reprojected map", "pass a larger resolution=")
+    return warp(raster, transform, shape, target, "nearest")

@@ -1,0 +1,99 @@
+"""The base of every result. A model says what it holds; printing, drawing and exporting are shared."""
+
+import os
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from data_adapters.maps import MapLayer, draw, web_map
+from geospps.results.coefficients import Coefficients
+from geospps.results.export import export_folder
+from geospps.results.summary import Summary
+
+
+class Fit(ABC):
+    """A fitted model. Subclasses are frozen dataclasses, with `eq=False, repr=False`."""
+
+    _notes: Sequence[str]
+
+    @abstractmethod
+    def _title(self) -> str: ...
+
+    @abstractmethod
+    def _facts(self) -> dict[str, str]:
+        """The lines above the table."""
+
+    @abstractmethod
+    def _maps(self) -> list[MapLayer]:
+        """The layers to export, the main one first."""
+
+    def _view(self) -> list[MapLayer]:
+        """The layers to plot, the lowest first."""
+        return self._maps()[:1]
+
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        """The tables to export, by file stem. The summary shows "coefficients"."""
+        return {}
+
+    @property
+    def notes(self) -> list[str]:
+        """What happened to the data, and what to distrust."""
+        return list(self._notes)
+
+    def summary(self) -> Summary:
+        """The fit as text, which Jupyter shows as a table."""
+        return Summary.of(self._title(), self._facts(), self._tables().get("coefficients"), self.notes)
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draw the main map, and return the matplotlib axes."""
+        return draw(self._view(), ax)
+
+    def explore(self) -> Any:
+        """The main map, on a folium web map."""
+        return web_map(self._view())
+
+    def export(self, folder: str | os.PathLike[str]) -> Path:
+        """Write the maps with their QGIS styles, the tables and the summary, in place of an earlier export."""
+        return export_folder(folder, self._maps(), self._tables(), self.summary())
+
+    def __repr__(self) -> str:
+        return str(self.summary())
+
+    def _repr_html_(self) -> str:
+        return self.summary().as_html()
+
+
+class CoefficientFit(Fit):
+    """A fit with coefficients, read as in statsmodels."""
+
+    _coefficients: Coefficients
+
+    @property
+    def params(self) -> pd.Series:
+        """The estimates, by term."""
+        return self._coefficients.series(self._coefficients.values)
+
+    @property
+    def bse(self) -> pd.Series:
+        """The standard errors."""
+        return self._coefficients.series(self._coefficients.errors)
+
+    @property
+    def pvalues(self) -> pd.Series:
+        """Two-sided p-values against a coefficient of zero."""
+        return self._coefficients.series(self._coefficients.pvalues)
+
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Intervals of level 1 − alpha, as the columns `lower` and `upper`."""
+        return self._coefficients.intervals(alpha)
+
+    def cov_params(self) -> pd.DataFrame:
+        """The covariance matrix of the estimates."""
+        names = list(self._coefficients.names)
+        return pd.DataFrame(self._coefficients.covariance, index=names, columns=names, copy=True)
+
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        return {"coefficients": self._coefficients.table()}

@@ -1,0 +1,1 @@
+"""Variances of point-process fits, and the second-order statistics behind them."""

@@ -1,0 +1,13 @@
+"""The variances by name."""
+
+from geospps.choices import choose
+from geospps.variance.lgcp import LGCP
+from geospps.variance.poisson import Poisson
+from geospps.variance.strategy import Variance
+from geospps.variance.thomas import Thomas
+
+VARIANCES: dict[str, type[Variance]] = {"poisson": Poisson, "thomas": Thomas, "lgcp": LGCP, "auto": Thomas}
+
+
+def as_variance(variance: str | Variance) -> Variance:
+    return variance if isinstance(variance, Variance) else choose("variance", variance, VARIANCES)()

@@ -1,0 +1,120 @@
+"""The inhomogeneous K function and the pair correlation (Baddeley, Møller and Waagepetersen, 2000)."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from data_adapters.errors import InputError
+from data_adapters.limits import MAX_CELLS
+from data_adapters.notes import Notes, counted
+from data_adapters.raster_reading import is_raster
+from geospps.choices import positive
+from geospps.design.layers import read_covariates
+from geospps.geometry.grid import HAIR
+from geospps.geometry.overlap import Overlap
+from geospps.geometry.pattern import PointPattern, check_pattern
+
+STEPS = 512
+# The default reach takes in about this many neighbours of each event, at most.
+NEIGHBOURS = 1000
+STOYAN = 0.15
+
+
+def k_function(pattern: PointPattern, r: Any = None, *, intensity: Any = None) -> pd.Series:
+    """The inhomogeneous K function, by distance. Without clustering it is πr².
+
+    Parameters
+    ----------
+    pattern
+        The events and their window. Pairs at one location are left out.
+    r
+        The distances, in the CRS's unit. The default runs from 0 to at most a quarter of the window's short side.
+    intensity
+        Events per square unit: a fit, a raster, a function of x and y, a number, or a value for each event.
+        The default is constant.
+    """
+    pattern, at_events = _intensity_at_events(check_pattern(pattern, least=2), intensity)
+    radii = _radii(pattern, r)
+    rising, position = np.unique(radii, return_inverse=True)
+    return pd.Series(estimate_k(pattern, at_events, rising)[position], pd.Index(radii, name="r"), name="K")
+
+
+def pair_correlation(
+    pattern: PointPattern, r: Any = None, *, intensity: Any = None, bandwidth: float | None = None
+) -> pd.Series:
+    """The pair correlation g, by distance. Without clustering it is 1.
+
+    The arguments are those of `k_function`. `bandwidth` is the half-width of the Epanechnikov kernel, by
+    default 0.15 over the square root of the mean intensity.
+    """
+    pattern, at_events = _intensity_at_events(check_pattern(pattern, least=2), intensity)
+    radii = _radii(pattern, r)
+    default = STOYAN * np.sqrt(pattern.window.area / len(pattern))
+    half_width = default if bandwidth is None else positive("bandwidth", bandwidth)
+    reach = radii.max() + half_width
+    edges = np.linspace(0, reach, int(np.clip(20 * reach / half_width, STEPS, 100_000)))
+    found, expected = np.diff(estimate_k(pattern, at_events, edges)), np.diff(np.pi * edges**2)
+    middles = (edges[1:] + edges[:-1]) / 2
+    # A ratio of two smoothed counts has no bias where the kernel reaches below zero.
+    kernels = (np.maximum(1 - ((middles - radius) / half_width) ** 2, 1e-300) for radius in radii)
+    return pd.Series([k @ found / (k @ expected) for k in kernels], pd.Index(radii, name="r"), name="g")
+
+
+def default_reach(pattern: PointPattern) -> float:
+    """spatstat's rule, with the side of a scattered window taken from its area."""
+    window = pattern.window
+    side = min(*window.sides, 2 * np.sqrt(window.area))
+    return float(min(side / 4, np.sqrt(NEIGHBOURS * window.area / (np.pi * len(pattern)))))
+
+
+def estimate_k(pattern: PointPattern, intensity: np.ndarray, radii: np.ndarray) -> np.ndarray:
+    """K at rising `radii`, with window-overlap weights, no renormalisation and no pairs at distance zero."""
+    from geospps.variance.pairs import pair_sums
+
+    first, site = pattern._sites
+    weights = np.bincount(site, 1 / intensity)
+    return pair_sums(pattern.xy[first], weights, radii, Overlap.of(pattern.window, radii[-1]))
+
+
+def _radii(pattern: PointPattern, r: Any) -> np.ndarray:
+    if r is None:
+        return np.linspace(0, default_reach(pattern), STEPS + 1)
+    try:
+        radii = np.array(r, dtype=float, ndmin=1)
+    except (TypeError, ValueError):
+        radii = np.empty(0)
+    if radii.ndim != 1 or not len(radii) or not (np.isfinite(radii) & (radii >= 0)).all():
+        raise InputError(f"r must be one or more distances of zero or more, not {r!r}.")
+    return radii
+
+
+def _intensity_at_events(pattern: PointPattern, intensity: Any) -> tuple[PointPattern, np.ndarray]:
+    """The pattern, in a fit's smaller window if need be, and the intensity at its events."""
+    if intensity is None:
+        values = np.full(len(pattern), len(pattern) / pattern.window.area)
+    elif hasattr(intensity, "_intensity_of"):
+        pattern, values = intensity._intensity_of(pattern)
+    elif hasattr(intensity, "at_points"):
+        values = np.asarray(intensity.at_points(), dtype=float)
+    elif is_raster(intensity) or callable(intensity):
+        layer = read_covariates({"intensity": intensity}, ["intensity"], pattern.window, MAX_CELLS, Notes())[
+            "intensity"
+        ]
+        values = layer.at(pattern.xy)
+        unknown = np.isnan(values)
+        values[unknown] = layer.near(pattern.xy[unknown], HAIR * getattr(layer, "cell_size", 0))
+    else:
+        try:
+            values = np.broadcast_to(np.asarray(intensity, dtype=float), len(pattern))
+        except (TypeError, ValueError):
+            values = np.empty(0)
+    if len(values) != len(pattern):
+        raise InputError(
+            f"intensity must be a fit, a raster, a function, a number, or {len(pattern):,} numbers."
+        )
+    if bad := int((~(np.isfinite(values) & (values > 0))).sum()):
+        raise InputError(
+            f"The intensity is missing, zero or negative at {counted(bad, 'event')}: it must be positive."
+        )
+    return pattern, values

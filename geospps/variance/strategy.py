@@ -1,0 +1,61 @@
+"""What a variance is, before and after it is fitted."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from data_adapters.maps import MapLayer
+from data_adapters.notes import Notes
+from geospps.variance.score import Score
+
+# Intervals hold their level where the square root of the window's area is at least this many cluster ranges.
+RANGES_IN_WINDOW = 6
+# The cluster range is where g − 1 has fallen to this share of its height.
+RANGE_LEVEL = 0.05
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class FittedVariance:
+    """How a fit's standard errors were found: the method's `name`, its `params` and the `cluster_range`."""
+
+    name: str
+    _description: str
+    _middle: np.ndarray
+    _params: Mapping[str, float] = field(default_factory=dict)
+    cluster_range: float = 0.0
+    _degrees_of_freedom: float | np.ndarray = np.inf
+    _notes: Sequence[str] = ()
+    _maps: Sequence[MapLayer] = ()
+
+    @property
+    def params(self) -> pd.Series:
+        """The fitted parameters of the clustering, in the CRS's unit."""
+        return pd.Series(dict(self._params), dtype=float)
+
+    def __repr__(self) -> str:
+        return f"<Variance: {self._description}>"
+
+
+class Variance(ABC):
+    @abstractmethod
+    def _estimate(self, score: Score, random: np.random.Generator) -> FittedVariance: ...
+
+
+def check_window_size(score: Score, cluster_range: float, notes: Notes) -> None:
+    window = score.pattern.window
+    if np.sqrt(window.area) < RANGES_IN_WINDOW * cluster_range:
+        notes.warn(
+            f"The clusters reach about {cluster_range:.3g} {window.unit.symbol}, and the window is only "
+            f"{np.sqrt(window.area) / cluster_range:.1f} such ranges across. With fewer than {RANGES_IN_WINDOW}, "
+            "it is too small to measure the clustering well, and the intervals may be too narrow."
+        )
+
+
+def note_repeats(score: Score, notes: Notes) -> None:
+    if repeats := len(score.pattern) - len(score.pattern._sites[0]):
+        notes.add(
+            f"Of the events, {repeats:,} repeat an earlier location. All are kept, and the errors allow for it."
+        )
