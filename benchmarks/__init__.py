@@ -1,0 +1,1 @@
+"""Speed against peers, and long simulation studies. Run each as `python -m benchmarks.NAME`."""

@@ -1,0 +1,4 @@
+from .field import gaussian_field as gaussian_field
+from .processes import lgcp as lgcp
+from .processes import poisson as poisson
+from .processes import thomas as thomas
