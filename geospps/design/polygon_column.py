@@ -12,6 +12,7 @@ from data_adapters.notes import Notes, listed, notes_of
 from data_adapters.polygons import read_polygons
 from data_adapters.sources import did_you_mean
 from geospps.design.covariate import Covariate
+from geospps.geometry.grid import HAIR, Cells
 from geospps.geometry.window import Window, bring
 
 # Polygons that overlap by less than this share of the window were only digitised loosely.
@@ -72,6 +73,14 @@ class ColumnCovariate(Covariate):
         owner = np.full(len(xy), -1)
         np.maximum.at(owner, rows, polygons)
         return np.where(owner >= 0, self.values[owner], np.nan)
+
+    def on_cells(self, cells: Cells, nodes: np.ndarray | None) -> np.ndarray:
+        xy = cells.centres if nodes is None else nodes
+        values = self.at(xy)
+        # A hairline gap between two polygons must not cost a whole cell.
+        unknown = np.isnan(values)
+        values[unknown] = self.near(xy[unknown], HAIR * cells.grid.width)
+        return values
 
     def near(self, xy: np.ndarray, reach: float) -> np.ndarray:
         values = np.full(len(xy), np.nan)

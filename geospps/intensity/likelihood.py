@@ -11,8 +11,8 @@ from geospps.design.design import Rows
 Expansion = tuple[float, np.ndarray, np.ndarray]
 
 MOST_STEPS = 100
-# In an orthonormal basis, the root mean square change in the log intensity.
-SETTLED = 1e-9
+# In an orthonormal basis, the root mean square change in the log intensity. The last step squares it.
+SETTLED = 1e-6
 SINGULAR = 1e-13
 ROWS_AT_ONCE = 32_768
 
@@ -80,7 +80,7 @@ def _newton(expand: Callable[[np.ndarray], Expansion], start: np.ndarray) -> np.
             if curvatures[0] <= SINGULAR * curvatures[-1]:
                 raise NoMaximum(directions[:, 0])
             step = directions @ (gradient @ directions / curvatures)
-            if np.linalg.norm(step) < SETTLED * max(1, curvatures[-1] / curvatures[0] * 1e-5):
+            if np.linalg.norm(step) < SETTLED:
                 return coefficients + step
             # Near the maximum the gain is smaller than the round-off of the value.
             floor = value - 1e-11 * (abs(value) + curvatures[-1])

@@ -13,12 +13,12 @@ from geospps.intensity.likelihood import maximize_logistic
 from geospps.intensity.quadrature import Estimate, Quadrature
 
 DUMMIES_PER_EVENT = 50
-DUMMIES = (20_000, 4_000_000)
+DUMMIES = (200_000, 4_000_000)
 
 
 @dataclass(frozen=True)
 class Logistic(Quadrature):
-    """Events against about `dummies` random points: by default 50 an event, from 20,000 to 4 million.
+    """Events against about `dummies` random points: by default 50 an event, from 200,000 to 4 million.
 
     The dummies are stratified, one to a cell of a lattice. Their randomness is added to the variance.
     """
