@@ -43,7 +43,7 @@ def test_a_bow_tie_keeps_both_its_halves():
 @pytest.mark.parametrize("crs", [4326, 3857])
 def test_degrees_and_web_mercator_move_to_utm_and_give_the_same_fit(bci, forest, forest_fit, crs):
     trees, plot = (gpd.read_file(bci / name).to_crs(crs) for name in ("trees.shp", "plot.shp"))
-    with pytest.warns(gs.DataWarning, match="Moved the layers.*UTM zone 17N"):
+    with pytest.warns(gs.DataWarning, match=r"Moved the layers.*UTM zone 17N"):
         pattern = gs.PointPattern(trees, plot)
     fit = gs.fit_intensity(pattern, "elev + grad", forest[1], variance=gs.Thomas(max_distance=100))
     np.testing.assert_allclose(fit.params, forest_fit.params, rtol=1e-6)
@@ -73,7 +73,7 @@ def test_layers_with_and_without_a_crs_mix_only_when_crs_settles_it(bci):
         (trees.set_crs(None, allow_override=True), plot),
         (trees, plot.set_crs(None, allow_override=True)),
     ]:
-        with pytest.raises(gs.InputError, match="no CRS.*crs="):
+        with pytest.raises(gs.InputError, match=r"no CRS.*crs="):
             gs.PointPattern(*pair)
         assert len(gs.PointPattern(*pair, crs=32617)) == 3604
     assert gs.PointPattern(trees, plot.geometry[0]).crs == 32617
