@@ -12,9 +12,11 @@ from benchmarks.study import finish, markdown
 from benchmarks.timing import time_python
 
 ERRORS = "sqrt(diag(vcov(fit)))"
+# The same estimate of K as ours, so that the answers can be compared.
+K = "statargs = list(correction = 'translate', renormalise = FALSE)"
 JOBS = {
     "poisson": (f"fit <- ppm(bei ~ elev + grad, data = bei.extra); {ERRORS}", 5),
-    "thomas": (f"fit <- kppm(bei ~ elev + grad, 'Thomas', data = bei.extra, rmax = 100); {ERRORS}", 30),
+    "thomas": (f"fit <- kppm(bei ~ elev + grad, 'Thomas', data = bei.extra, rmax = 100, {K}); {ERRORS}", 30),
 }
 MOST_MEGABYTES = 500
 
