@@ -13,7 +13,7 @@ from geospps.kriging.likelihoods import Likelihood, Univariate, Vecchia
 from geospps.progress import progress
 
 _MOST_NOISE = 1e4
-_NEIGHBORS = 20
+NEIGHBORS = 20
 # Log likelihoods this close are as good as equal.
 _TIE = 1e-4
 
@@ -37,14 +37,18 @@ def maximize_likelihood(
     if likelihood.knows_correlation:
         shape, doubts = _search(profile, start, max_range)
     elif start is None:
-        shape, doubts = _search(
-            Profile(Vecchia.of(likelihood.sites, _NEIGHBORS), smoothness), None, max_range
-        )
+        shape, doubts = _search(Profile(Vecchia.of(likelihood.sites, NEIGHBORS), smoothness), None, max_range)
     else:
         shape, doubts = start._times(1 / start.variance), ()
     llf, variance, coefficients = profile.evaluate(shape)
     covariance = shape._times(variance)
     return Estimate(*profile.trend(covariance, coefficients), covariance, llf, doubts)
+
+
+def trend_for(likelihood: Likelihood, covariance: Matern) -> Estimate:
+    """The trend that goes with a covariance that was found by other means."""
+    profile = Profile(likelihood, covariance.smoothness)
+    return Estimate(*profile.trend(covariance, profile.evaluate(covariance)[2]), covariance, np.nan)
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,9 +99,7 @@ class Profile:
         if likelihood.is_joint and (likelihood.weights == 1).all():
             spread = covariance.variance * bread
         else:
-            joint = (
-                likelihood if isinstance(likelihood, Vecchia) else Vecchia.of(likelihood.sites, _NEIGHBORS)
-            )
+            joint = likelihood if isinstance(likelihood, Vecchia) else Vecchia.of(likelihood.sites, NEIGHBORS)
             spread = joint.covariance_of(covariance, weighed @ bread)
         spread = to_terms @ spread @ to_terms.T
         return to_terms @ (fitted + coefficients), (spread + spread.T) / 2
@@ -143,7 +145,13 @@ def _descend(
     """Quasi-Newton from the best guess, and the simplex method where rounding defeats its line search."""
     values = [loss(guess) for guess in guesses]
     level, scale = min(values), count / 10
-    options = {"eps": 1e-6, "ftol": 1e-5 / scale, "gtol": 1e-3 / scale, "maxiter": 100, "maxls": 8}
+    options: dict[str, object] = {
+        "eps": 1e-6,
+        "ftol": 1e-5 / scale,
+        "gtol": 1e-3 / scale,
+        "maxiter": 100,
+        "maxls": 8,
+    }
 
     def scaled(logs: np.ndarray) -> float:
         return (loss(logs) - level) / scale

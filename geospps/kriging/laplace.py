@@ -10,7 +10,7 @@ import numpy as np
 from scipy import optimize, sparse
 
 from geospps.kriging.covariance import Matern
-from geospps.kriging.lattice import Cells
+from geospps.kriging.lattice import Region
 from geospps.kriging.preference import RIDGE, standardized_terms
 from geospps.kriging.sites import Sites
 from geospps.kriging.spde import BorderedFactor, MarkovField, pad
@@ -30,9 +30,9 @@ class SharedEstimate:
     doubts: tuple[str, ...]
 
 
-def fit_shared_process(sites: Sites, cells: Cells, start: Matern, preference: float) -> SharedEstimate:
+def fit_shared_process(sites: Sites, region: Region, start: Matern, preference: float) -> SharedEstimate:
     """Maximise over the variance, range, nugget and β. The trend and γ are integrated out with the field."""
-    model, spacing = SharedModel(sites, cells, start), cells.lattice.spacing
+    model, spacing = SharedModel(sites, region, start), region.lattice.spacing
     ranges = np.log([spacing / 2, max(10 * sites.diameter, spacing)])
     bounds = np.array([(-5, 5), ranges, (np.log(_LEAST_NOISE), 3), (-_MOST_PREFERENCE, _MOST_PREFERENCE)])
     logs = np.log([start.variance / model.unit**2, start.range, max(start.nugget / model.unit**2, 0.02)])
@@ -46,7 +46,7 @@ def fit_shared_process(sites: Sites, cells: Cells, start: Matern, preference: fl
         next(ticks)
         free = guess + steps @ moves
         held = np.clip(free, *bounds.T)
-        return model.loss(*np.exp(held[:3]), held[3]) + ((free - held) ** 2).sum()
+        return model.loss(*_natural(held)) + ((free - held) ** 2).sum()
 
     level, options = (
         loss(np.zeros(4)) - 1e3,
@@ -63,7 +63,12 @@ def fit_shared_process(sites: Sites, cells: Cells, start: Matern, preference: fl
         doubts.append(
             "The preference ended at its limit: the sites cluster more than the values can explain."
         )
-    return model.estimate(*np.exp(best[:3]), best[3], tuple(doubts))
+    return model.estimate(*_natural(best), tuple(doubts))
+
+
+def _natural(searched: np.ndarray) -> tuple[float, float, float, float]:
+    variance, range_, nugget = np.exp(searched[:3])
+    return variance, range_, nugget, searched[3]
 
 
 class SharedModel:
@@ -72,19 +77,19 @@ class SharedModel:
     Values are in multiples of `unit`. The last mode and factor are kept: they nearly solve the next call.
     """
 
-    def __init__(self, sites: Sites, cells: Cells, start: Matern) -> None:
-        lattice, renumbered = pad(cells.lattice, _PADDING_RANGES * min(start.range, sites.diameter))
-        near = cells.lattice.covers(sites.xy)
+    def __init__(self, sites: Sites, region: Region, start: Matern) -> None:
+        lattice, renumbered = pad(region.lattice, _PADDING_RANGES * min(start.range, sites.diameter))
+        near = region.lattice.covers(sites.xy)
         basis, triangle = np.linalg.qr(sites.trend)
         residuals = sites.values - basis @ (basis.T @ sites.values)
         self.unit = float(np.sqrt(residuals.var() + sites.scatter.sum() / sites.repeats.sum()))
         self._to_terms = self.unit * np.linalg.inv(triangle)
-        self._field, self._nodes, self._cells = MarkovField(lattice), renumbered[cells.nodes], cells
+        self._field, self._nodes, self._region = MarkovField(lattice), renumbered[region.nodes], region
         self._values, self._repeats = residuals[near] / self.unit, sites.repeats[near]
         self._scatter = sites.scatter[near].sum() / self.unit**2
         self._to_sites, self._trend = lattice.interpolation(sites.xy[near]), basis[near]
-        self._terms = np.column_stack([np.ones(len(cells.nodes)), standardized_terms(cells)[0]])
-        self._expected = cells.areas * cells.counts.sum() / cells.areas.sum()
+        self._terms = np.column_stack([np.ones(len(region.nodes)), standardized_terms(region)[0]])
+        self._expected = region.areas * region.counts.sum() / region.areas.sum()
         self._site_gram = (self._to_sites.T * self._repeats) @ self._to_sites
         self._latent = np.zeros(lattice.size + basis.shape[1] + self._terms.shape[1])
         self._splits = [lattice.size, lattice.size + basis.shape[1]]
@@ -99,10 +104,10 @@ class SharedModel:
         self, variance: float, range_: float, nugget: float, preference: float, doubts: tuple[str, ...]
     ) -> SharedEstimate:
         value, factor = self._given_coefficients(variance, range_, nugget, preference)
-        terms, total = len(self._to_terms), self._cells.counts.sum()
+        terms, total = len(self._to_terms), self._region.counts.sum()
         spread = self._to_terms @ np.linalg.inv(factor.schur)[:terms, :terms] @ self._to_terms.T
         llf = (
-            total * np.log(total / self._cells.areas.sum()) - self._repeats.sum() * np.log(self.unit) - value
+            total * np.log(total / self._region.areas.sum()) - self._repeats.sum() * np.log(self.unit) - value
         )
         covariance = Matern(float(variance), float(range_), float(nugget))._times(self.unit**2)
         return SharedEstimate(covariance, float(preference / self.unit), spread, float(llf), doubts)
@@ -141,7 +146,7 @@ class SharedModel:
     ) -> tuple[float, np.ndarray]:
         """Minus the log of the joint density, less its normalising terms, and the gradient."""
         field, coefficients, slopes = np.split(latent, self._splits)
-        logs, counts = self._terms @ slopes + preference * field[self._nodes], self._cells.counts
+        logs, counts = self._terms @ slopes + preference * field[self._nodes], self._region.counts
         expected = self._expected * np.exp(np.minimum(logs, 100))
         misses = self._trend @ coefficients + self._to_sites @ field - self._values
         pull, prior, fixed = self._repeats * misses / nugget, precision @ field, latent[len(field) :]

@@ -29,10 +29,10 @@ class Lattice:
     @property
     def spacing(self) -> float:
         """The distance between nodes, where it is even."""
-        return float(self.x[1] - self.x[0])
+        return float(np.append(np.diff(self.x), np.diff(self.y))[0])
 
     def covers(self, xy: np.ndarray) -> np.ndarray:
-        return ((xy >= (self.x[0], self.y[0])) & (xy <= (self.x[-1], self.y[-1]))).all(axis=1)
+        return (xy[:, 0].clip(*self.x[[0, -1]]) == xy[:, 0]) & (xy[:, 1].clip(*self.y[[0, -1]]) == xy[:, 1])
 
     def interpolation(self, xy: np.ndarray) -> sparse.csr_array:
         """The locations × nodes matrix of bilinear weights. Beyond the lattice its rim carries on."""
@@ -64,7 +64,7 @@ def _locate(axis: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarra
 
 
 @dataclass(frozen=True, eq=False)
-class Cells:
+class Region:
     """The window on an even lattice: the nodes whose cells meet it, their areas, trend and sites."""
 
     lattice: Lattice

@@ -49,7 +49,7 @@ def _value_and_slope(s: np.ndarray, nu: float) -> tuple[np.ndarray, np.ndarray]:
 @njit(inline="always")
 def look_up(table: np.ndarray, s: float) -> float:
     """The correlation at s = (distance / range)²."""
-    bits = np.float64(s).view(np.int64)
+    bits: int = np.float64(s).view(np.int64)  # type: ignore[assignment]
     row = np.uint64(min(max((bits >> _POSITION_BITS) - _ROW_ZERO, 0), _INTERVALS + 1))
     t = (bits & _POSITION_MASK) * _POSITION_STEP
     return table[row, 0] + t * (table[row, 1] + t * (table[row, 2] + t * table[row, 3]))

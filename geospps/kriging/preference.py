@@ -6,7 +6,7 @@ import numpy as np
 from scipy import optimize
 from scipy.special import logsumexp, ndtr, softmax
 
-from geospps.kriging.lattice import Cells
+from geospps.kriging.lattice import Region
 from geospps.kriging.surface import Surface
 
 LEAST_SITES = 10
@@ -40,31 +40,31 @@ class Preference:
         return self.coefficient * (1 - (THRESHOLD / self.z) ** 2) if self._is_clear else 0.0
 
 
-def measure_preference(surface: Surface, cells: Cells, inside: np.ndarray) -> Preference:
+def measure_preference(surface: Surface, region: Region, inside: np.ndarray) -> Preference:
     """Compare each site's value, as the others predict it, with the map over the window.
 
     The trend's terms enter freely: sites that follow a covariate in the formula bias nothing.
     """
     count = int(inside.sum())
-    field = surface.predict(cells.xy, cells.trend)[0] - cells.trend @ surface.estimate.coefficients
+    field = surface.mean(region.xy, region.trend) - region.trend @ surface.estimate.coefficients
     spread = float(field.std())
     if count < LEAST_SITES:
         return Preference(np.nan, np.nan)
     if spread < 1e-6 * surface.residuals.std():
         return Preference(0.0, 0.0)
-    terms, at_sites = standardized_terms(cells, surface.sites.trend[inside].mean(axis=0))
+    terms, at_sites = standardized_terms(region, surface.sites.trend[inside].mean(axis=0))
     columns = np.column_stack([terms, (field - field.mean()) / spread])
     means = np.append(at_sites, (surface.left_out[0][inside].mean() - field.mean()) / spread)
-    slopes, curvature = fit_log_linear(columns, np.log(cells.areas), means, count)
+    slopes, curvature = fit_log_linear(columns, np.log(region.areas), means, count)
     # The cells are a finite sample of the map too, which matters once the sites outnumber them.
     error = np.sqrt(np.linalg.inv(curvature)[-1, -1] * (1 / count + 1 / len(field)))
     return Preference(float(slopes[-1] / spread), float(slopes[-1] / error))
 
 
-def standardized_terms(cells: Cells, row: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
+def standardized_terms(region: Region, row: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
     """The trend less its constant, as uncorrelated terms of unit variance, on the cells and at `row`."""
-    varies = np.ptp(cells.trend, axis=0) > 0
-    trend = cells.trend[:, varies]
+    varies = np.ptp(region.trend, axis=0) > 0
+    trend = region.trend[:, varies]
     center, scale = trend.mean(axis=0), trend.std(axis=0)
     scaled = (trend - center) / scale
     variances, axes = np.linalg.eigh(scaled.T @ scaled / len(scaled))

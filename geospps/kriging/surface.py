@@ -1,5 +1,6 @@
 """The kriging predictor: from all sites when they are few, else from the nearest."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -36,14 +37,13 @@ class Surface:
     neighbors: int | None
     shift: Shift | None = None
 
-    def predict(self, xy: np.ndarray, trend: np.ndarray, *, errors: bool = False) -> np.ndarray:
-        """A row of predictions and, if asked, one of standard errors that count the trend's uncertainty."""
-        size = max(_CHUNK_ENTRIES // (self.neighbors or len(self.sites)), 256)
-        result = np.empty((1 + errors, len(xy)))
-        for start in progress(range(0, len(xy), size), "Kriging"):
-            rows = slice(start, start + size)
-            result[:, rows] = self._predict_chunk(xy[rows], trend[rows], errors)
-        return result
+    def mean(self, xy: np.ndarray, trend: np.ndarray) -> np.ndarray:
+        """The prediction at each location, given its row of the trend."""
+        return self._in_chunks(self._mean, xy, trend)
+
+    def error(self, xy: np.ndarray, trend: np.ndarray) -> np.ndarray:
+        """The prediction's standard error, which counts the trend's uncertainty."""
+        return self._in_chunks(self._error, xy, trend)
 
     @cached_property
     def left_out(self) -> tuple[np.ndarray, np.ndarray]:
@@ -70,36 +70,47 @@ class Surface:
         near = nearest(self.sites.tree, xy, self.neighbors or LEAST_NEIGHBORS)
         return condition(self.sites, self.estimate.covariance, xy, near)
 
-    def _predict_chunk(self, xy: np.ndarray, trend: np.ndarray, errors: bool) -> list[np.ndarray]:
-        kriged, left = self._krige(xy, errors)
-        mean = trend @ self.estimate.coefficients + kriged[:, 0]
+    def _in_chunks(
+        self, quantity: Callable[[np.ndarray, np.ndarray], np.ndarray], xy: np.ndarray, trend: np.ndarray
+    ) -> np.ndarray:
+        size, values = max(_CHUNK_ENTRIES // (self.neighbors or len(self.sites)), 256), np.empty(len(xy))
+        for start in progress(range(0, len(xy), size), "Kriging"):
+            rows = slice(start, start + size)
+            values[rows] = quantity(xy[rows], trend[rows])
+        return values
+
+    def _mean(self, xy: np.ndarray, trend: np.ndarray) -> np.ndarray:
+        if self.neighbors is None:
+            field = self.estimate.covariance._between(xy, self.sites.xy) @ self._solved_data
+        else:
+            field = self.local_weights(xy)[0] @ self._data
         if self.shift is not None:
-            mean += self.shift.lattice.interpolation(xy) @ self.shift.field
-        if not errors:
-            return [mean]
-        unmatched = trend - kriged[:, 1:]
-        of_trend = (unmatched @ self.estimate.coefficient_covariance * unmatched).sum(axis=1)
-        return [mean, np.sqrt(np.maximum(self.estimate.covariance.variance * left + of_trend, 0))]
+            field += self.shift.lattice.interpolation(xy) @ self.shift.field
+        return trend @ self.estimate.coefficients + field
 
-    def _krige(self, xy: np.ndarray, errors: bool) -> tuple[np.ndarray, np.ndarray]:
-        if self.neighbors is not None:
+    def _error(self, xy: np.ndarray, trend: np.ndarray) -> np.ndarray:
+        if self.neighbors is None:
+            correlations = self.estimate.covariance._between(xy, self.sites.xy)
+            unmatched = trend - correlations @ self._solved_trend
+            whitened = linalg.solve_triangular(self._factor, correlations.T, lower=True, check_finite=False)
+            left = 1 - np.einsum("ij,ij->j", whitened, whitened)
+        else:
             weights, left = self.local_weights(xy)
-            return weights @ self._columns, left
-        correlations = self.estimate.covariance._between(xy, self.sites.xy)
-        kriged = correlations @ self._solved_columns
-        if not errors:
-            return kriged, np.empty(0)
-        whitened = linalg.solve_triangular(self._factor, correlations.T, lower=True, check_finite=False)
-        return kriged, 1 - np.einsum("ij,ij->j", whitened, whitened)
+            unmatched = trend - weights @ self.sites.trend
+        of_trend = (unmatched @ self.estimate.coefficient_covariance * unmatched).sum(axis=1)
+        return np.sqrt(np.maximum(self.estimate.covariance.variance * left + of_trend, 0))
 
     @cached_property
-    def _columns(self) -> np.ndarray:
-        data = self.residuals if self.shift is None else self.residuals + self.shift.at_sites
-        return np.column_stack([data, self.sites.trend])
+    def _data(self) -> np.ndarray:
+        return self.residuals if self.shift is None else self.residuals + self.shift.at_sites
 
     @cached_property
-    def _solved_columns(self) -> np.ndarray:
-        return self._solve(self._columns)
+    def _solved_data(self) -> np.ndarray:
+        return self._solve(self._data)
+
+    @cached_property
+    def _solved_trend(self) -> np.ndarray:
+        return self._solve(self.sites.trend)
 
     @cached_property
     def _factor(self) -> np.ndarray:

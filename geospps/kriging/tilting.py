@@ -6,35 +6,35 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from geospps.kriging.lattice import Cells, Operator
+from geospps.kriging.lattice import Operator, Region
 from geospps.kriging.posterior_mode import posterior_mode
 from geospps.kriging.preference import fit_log_linear, standardized_terms
 from geospps.kriging.surface import Shift, Surface
 
 
-def tilt_surface(surface: Surface, cells: Cells, preference: float) -> Surface:
+def tilt_surface(surface: Surface, region: Region, preference: float) -> Surface:
     """Solve m* = m + βC (sites per cell − n · softmax(βm*)), where C is the covariance of m's errors."""
-    errors, estimate = KrigingErrors(surface, cells), surface.estimate
-    field = surface.predict(cells.xy, cells.trend)[0] - cells.trend @ estimate.coefficients
-    mean = _with_trend_terms(cells, np.log(cells.areas) + preference * field)
-    pull, converged = posterior_mode(lambda v: preference**2 * errors.multiply(v), mean, cells.counts)
+    errors, estimate = KrigingErrors(surface, region), surface.estimate
+    field = surface.mean(region.xy, region.trend) - region.trend @ estimate.coefficients
+    mean = _with_trend_terms(region, np.log(region.areas) + preference * field)
+    pull, converged = posterior_mode(lambda v: preference**2 * errors.multiply(v), mean, region.counts)
     shift, change = errors.response(preference * pull)
     doubts = () if converged else ("The search for the corrected map stopped before it converged.",)
     moved = replace(estimate, coefficients=estimate.coefficients + change, doubts=estimate.doubts + doubts)
     return Surface(surface.sites, moved, surface.neighbors, shift)
 
 
-def _with_trend_terms(cells: Cells, log_density: np.ndarray) -> np.ndarray:
+def _with_trend_terms(region: Region, log_density: np.ndarray) -> np.ndarray:
     """Let the trend's terms explain what they can of where the sites are."""
-    terms, total = standardized_terms(cells)[0], cells.counts.sum()
+    terms, total = standardized_terms(region)[0], region.counts.sum()
     if not terms.size:
         return log_density
-    return log_density + terms @ fit_log_linear(terms, log_density, cells.counts @ terms / total, total)[0]
+    return log_density + terms @ fit_log_linear(terms, log_density, region.counts @ terms / total, total)[0]
 
 
 @dataclass(frozen=True, eq=False)
 class KrigingErrors:
-    """The covariance of the errors of the kriged field on the cells, as an operator:
+    """The covariance of the errors of the kriged field on the region, as an operator:
 
         C = (I − WA) Σ (I − WA)ᵀ + W D Wᵀ + WX V (WX)ᵀ.
 
@@ -45,37 +45,37 @@ class KrigingErrors:
     """
 
     surface: Surface
-    cells: Cells
+    region: Region
 
     def multiply(self, vector: np.ndarray) -> np.ndarray:
         field, at_sites, _ = self._parts(vector)
-        return field[self.cells.nodes] + self._weights @ at_sites
+        return field[self.region.nodes] + self._weights @ at_sites
 
     def response(self, vector: np.ndarray) -> tuple[Shift, np.ndarray]:
-        """C times the vector, in a form that can be read between the cells, and the trend's change."""
+        """C times the vector, in a form that can be read between the region, and the trend's change."""
         field, at_sites, change = self._parts(vector)
         # The surface kriges residuals from the changed trend, which accounts for that part.
-        return Shift(self.cells.lattice, field, at_sites + self.surface.sites.trend @ change), change
+        return Shift(self.region.lattice, field, at_sites + self.surface.sites.trend @ change), change
 
     def _parts(self, vector: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         estimate, trend = self.surface.estimate, self.surface.sites.trend
         on_sites = self._weights.T @ vector
-        field = self._correlate(self.cells.spread(vector) - self._to_sites.T @ on_sites)
+        field = self._correlate(self.region.spread(vector) - self._to_sites.T @ on_sites)
         field = estimate.covariance.variance * field
         change = -estimate.coefficient_covariance @ (on_sites @ trend)
         return field, self._noise * on_sites - self._to_sites @ field - trend @ change, change
 
     @cached_property
     def _weights(self) -> sparse.csr_array:
-        return self.surface.local_weights(self.cells.xy)[0]
+        return self.surface.local_weights(self.region.xy)[0]
 
     @cached_property
     def _to_sites(self) -> sparse.csr_array:
-        return self.cells.lattice.interpolation(self.surface.sites.xy)
+        return self.region.lattice.interpolation(self.surface.sites.xy)
 
     @cached_property
     def _correlate(self) -> Operator:
-        return self.cells.lattice.correlation_operator(self.surface.estimate.covariance)
+        return self.region.lattice.correlation_operator(self.surface.estimate.covariance)
 
     @cached_property
     def _noise(self) -> np.ndarray:

@@ -1,0 +1,38 @@
+"""Map the hot spots of events by kernel smoothing.
+
+example:
+  geospps density trees.shp plot.shp --bandwidth ppl --per ha --out out
+"""
+
+import argparse
+from typing import Any
+
+import geospps
+from geospps.cli import options
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    options.add_pattern(parser)
+    add = parser.add_argument
+    add(
+        "--bandwidth",
+        type=number_or_name,
+        default="ppl",
+        help="the kernel's standard deviation, or a rule: ppl (default), diggle, cvl, scott or cvl-adaptive",
+    )
+    add("--resolution", type=float, help="the side of a cell (default: it follows the bandwidth)")
+    add("--max-cells", type=int, help="raise the limit on the number of cells")
+    add("--per", help="the area unit of the exported maps: ha, km2, acre, mi2, ...")
+
+
+def run(arguments: argparse.Namespace) -> Any:
+    given = {name: getattr(arguments, name) for name in ("bandwidth", "resolution", "max_cells")}
+    chosen = {name: value for name, value in given.items() if value is not None}
+    return geospps.fit_density(options.read_pattern(arguments), **chosen)
+
+
+def number_or_name(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        return text

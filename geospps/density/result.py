@@ -1,0 +1,171 @@
+"""The result of `fit_density`."""
+
+import os
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from data_adapters.errors import InputError
+from data_adapters.limits import MAX_CELLS
+from data_adapters.maps import MapLayer, RasterMap
+from geospps.choices import positive
+from geospps.density.bandwidths import Choice
+from geospps.density.events import Events
+from geospps.density.smoothing import smooth
+from geospps.design.analysis_grid import choose_grid
+from geospps.geometry.grid import Cells, Grid
+from geospps.geometry.pattern import PointPattern
+from geospps.intensity.surface import Surface
+from geospps.results.export import export_folder
+from geospps.results.fit import Fit
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class DensityFit(Fit):
+    """A kernel estimate of the intensity of `pattern`."""
+
+    pattern: PointPattern
+    _choice: Choice
+    _grid: Grid
+    _notes: tuple[str, ...]
+
+    @property
+    def bandwidth(self) -> Any:
+        """The kernel's standard deviation: a pair, x then y, by Scott's rule; the typical one if adaptive."""
+        across, down = self._choice.kernel.widths
+        return (across, down) if self._choice.rule == "scott" or across != down else across
+
+    @property
+    def criterion(self) -> pd.Series | None:
+        """The rule's criterion at each bandwidth tried. None where nothing was searched."""
+        return None if self._choice.criterion is None else self._choice.criterion.copy()
+
+    def at_points(self, *, leave_one_out: bool = True, per: str | None = None) -> np.ndarray:
+        """The intensity at each event, by default as the other events estimate it. No grid is involved."""
+        square_units = self.pattern.window.unit.area(per)[1]
+        values = self._events.intensity(self._choice.kernel, corrected=True, leave_one_out=leave_one_out)
+        return values[self.pattern._sites[1]] * square_units
+
+    def predict(
+        self,
+        at: Any = None,
+        *,
+        crs: Any = None,
+        resolution: float | None = None,
+        per: str | None = None,
+        max_cells: int = MAX_CELLS,
+    ) -> Any:
+        """The intensity, as a `Raster` or as an array of that raster's values at the locations `at`.
+
+        The arguments are those of an intensity regression's `predict`.
+        """
+        surface, values = self._on_cells(resolution, max_cells, errors=False)
+        return surface.show(values, "intensity", at, crs, per)
+
+    def predict_se(
+        self,
+        at: Any = None,
+        *,
+        crs: Any = None,
+        resolution: float | None = None,
+        per: str | None = None,
+        max_cells: int = MAX_CELLS,
+    ) -> Any:
+        """The standard error of `predict`, from the chance of where each event fell given the intensity.
+
+        Clusters count as part of the intensity, and the blur of smoothing is not included. The events at one
+        location count as one draw.
+        """
+        surface, values = self._on_cells(resolution, max_cells, errors=True)
+        return surface.show(values, "standard error of the intensity", at, crs, per)
+
+    def plot_criterion(self, ax: Any = None) -> Any:
+        """Draw the rule's criterion against the bandwidth, and return the matplotlib axes."""
+        import matplotlib.pyplot as plt
+
+        if (criterion := self._choice.criterion) is None:
+            raise InputError(
+                "This bandwidth was not searched for, so it has no criterion: use a rule such as 'ppl'."
+            )
+        ax = ax or plt.subplots(figsize=(6, 4), layout="constrained")[1]
+        best, symbol = criterion[self.bandwidth], self.pattern.window.unit.symbol
+        ax.plot(criterion.index, criterion, marker="." if len(criterion) < 50 else "")
+        ax.axvline(self.bandwidth, color="0.3", linestyle="--", label=f"{self.bandwidth:.4g} {symbol}")
+        # Far from its best a criterion runs off by orders of magnitude, which would flatten the rest.
+        ends = criterion.iloc[[0, -1]] - best
+        reach = min(ends[ends != 0], key=abs, default=1.0)
+        ax.set_ylim(sorted([best - 0.1 * reach, best + 1.3 * reach]))
+        ax.set(xscale="log", xlabel=f"bandwidth ({symbol})", ylabel=criterion.name, title=self._choice.rule)
+        ax.legend()
+        return ax
+
+    def export(self, folder: str | os.PathLike[str], *, per: str | None = None) -> Path:
+        """Write `intensity.tif` and the other maps with their QGIS styles, the criterion and the summary."""
+        return export_folder(folder, self._maps(per), self._tables(), self.summary())
+
+    def _on_cells(self, resolution: float | None, max_cells: int, errors: bool) -> tuple[Surface, np.ndarray]:
+        """Cells finer than the fit's are smoothed afresh; coarser ones hold the means of the fit's."""
+        window = self.pattern.window
+        if resolution is not None and positive("resolution", resolution) < self._grid.width:
+            cells = Cells.inside(choose_grid((), window, resolution, max_cells), window.polygon)
+            return Surface(window, cells), self._smooth(cells, errors)
+        values = self._smooth(self._cells, errors) if errors else self._intensity
+        surface, means = Surface(window, self._cells).regrid(values[:, None], resolution, max_cells)
+        return surface, means[:, 0]
+
+    def _smooth(self, cells: Cells, errors: bool) -> np.ndarray:
+        events, kernel = self._events, self._choice.kernel
+        if not errors:
+            return smooth(events, kernel, cells)
+        return np.sqrt(
+            smooth(Events(events.xy, events.counts**2, events.window), kernel, cells, variance=True)
+        )
+
+    @cached_property
+    def _events(self) -> Events:
+        return Events.of(self.pattern)
+
+    @cached_property
+    def _cells(self) -> Cells:
+        return Cells.inside(self._grid, self.pattern.window.polygon)
+
+    @cached_property
+    def _intensity(self) -> np.ndarray:
+        return self._smooth(self._cells, errors=False)
+
+    def _title(self) -> str:
+        return "Kernel intensity"
+
+    def _facts(self) -> dict[str, str]:
+        window, kernel, locations = self.pattern.window, self._choice.kernel, len(self._events)
+        symbol, size = window.unit.symbol, " × ".join(f"{width:.4g}" for width in np.ravel(self.bandwidth))
+        spread = "" if kernel.factors is None else f", from {kernel.narrowest:.4g} to {kernel.widest:.4g}"
+        return {
+            "Events": f"{len(self.pattern):,}"
+            + (f" at {locations:,} locations" if locations < len(self.pattern) else ""),
+            "Window": window._describe(),
+            "Bandwidth": f"{size} {symbol}{spread} ({self._choice.rule}; a Gaussian's standard deviation)",
+            "Cells": f"{self._grid.width:.4g} {symbol}",
+        }
+
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        criterion = self._choice.criterion
+        return {} if criterion is None else {"criterion": criterion.to_frame()}
+
+    def _maps(self, per: str | None = None) -> list[MapLayer]:
+        return [
+            RasterMap("intensity", self.predict(per=per)),
+            RasterMap("intensity_se", self.predict_se(per=per), "magma"),
+            *self.pattern._maps(),
+        ]
+
+    def _view(self) -> list[MapLayer]:
+        window = self.pattern.window
+        hectares = window.area * (window.unit.metres or np.nan) ** 2 / 1e4
+        per = "km2" if hectares > 1000 else "ha" if hectares > 1 else None
+        # The events are left out: they would hide the hot spots, which lie under them.
+        return [RasterMap("intensity", self.predict(per=per)), window._map()]

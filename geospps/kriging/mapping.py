@@ -1,0 +1,56 @@
+"""A kriged quantity as a raster, or at the locations that a user asks for."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from data_adapters.errors import InputError
+from data_adapters.notes import Notes, counted
+from geospps.geometry.grid import Cells, Grid
+from geospps.geometry.window import locate
+from geospps.intensity.surface import _in_crs
+from geospps.kriging.survey import Survey
+
+# From coordinates and rows of the trend to values.
+Quantity = Callable[[np.ndarray, np.ndarray], np.ndarray]
+
+
+@dataclass(frozen=True, eq=False)
+class Request:
+    """The arguments of `predict`."""
+
+    at: Any
+    crs: Any
+    resolution: float | None
+    per: object
+    max_cells: int
+
+
+def map_surface(survey: Survey, grid: Grid, request: Request, name: str, quantity: Quantity) -> Any:
+    if request.per is not None:
+        raise InputError(
+            f"per= is for intensities, and {survey.response!r} is not per unit of area: leave it out."
+        )
+    if request.at is None:
+        grid = (
+            grid if request.resolution is None else survey.trend.grid(request.resolution, request.max_cells)
+        )
+        cells = Cells.inside(grid, survey.window.polygon)
+        values = _where_known(quantity, cells.centres, survey.trend.on_cells(cells))
+        return _in_crs(cells.raster(values, survey.window.crs, name), request.crs)
+    xy = locate(request.at, survey.window, request.crs)
+    values, located = np.full(len(xy), np.nan), np.isfinite(xy).all(axis=1)
+    values[located] = _where_known(quantity, xy[located], survey.trend.at(xy[located]))
+    if unknown := int(np.isnan(values).sum()):
+        Notes().warn(
+            f"There is no prediction (NaN) at {counted(unknown, 'location')} with no coordinates or trend."
+        )
+    return values
+
+
+def _where_known(quantity: Quantity, xy: np.ndarray, trend: np.ndarray) -> np.ndarray:
+    values, known = np.full(len(xy), np.nan), ~np.isnan(trend).any(axis=1)
+    values[known] = quantity(xy[known], trend[known])
+    return values

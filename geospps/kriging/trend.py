@@ -1,0 +1,132 @@
+"""The trend: a formula's right side on map layers, at the samples and wherever a prediction is asked."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from data_adapters.errors import InputError
+from data_adapters.notes import Notes
+from geospps.design.analysis_grid import choose_grid
+from geospps.design.covariate import Covariate
+from geospps.design.formula import Formula, Terms
+from geospps.design.layers import as_table, read_covariates
+from geospps.design.overlay import cell_values
+from geospps.design.raster_covariate import RasterCovariate
+from geospps.geometry.grid import HAIR, Cells, Grid
+from geospps.geometry.window import Window
+
+_MOST_DEFAULT_CELLS = 1_000_000
+_SPLINE = re.compile(r"\b(bs|cr|cs|cc)\(")
+
+Values = dict[str, np.ndarray]
+
+
+@dataclass(frozen=True, eq=False)
+class Trend:
+    """`classes` holds the sampled codes of each layer of classes, and `limits` the values that splines know."""
+
+    terms: Terms
+    layers: Mapping[str, Covariate]
+    classes: Mapping[str, np.ndarray]
+    limits: Mapping[str, tuple[float, float]]
+    window: Window
+
+    @classmethod
+    def learn(
+        cls, formula: Formula, layers: Mapping[str, Covariate], sampled: Values, window: Window
+    ) -> "Trend":
+        """Learn knots, centres and classes from the layers' values at the samples."""
+        classed = [name for name, layer in layers.items() if layer.is_text or name in formula.categorical]
+        classes = {name: np.unique(sampled[name]) for name in classed}
+        splined = [name for name in layers if name not in classed and _SPLINE.search(formula.right)]
+        limits = {name: (float(sampled[name].min()), float(sampled[name].max())) for name in splined}
+        table = as_table(sampled, layers, len(next(iter(sampled.values()), [0])))
+        terms = Terms.learn(formula, table, {name: dict(layer.classes) for name, layer in layers.items()})
+        return cls(terms, layers, classes, _only_splined(limits, formula.right), window)
+
+    def at(self, xy: np.ndarray) -> np.ndarray:
+        """A row for each location, with NaN where the trend is not known."""
+        return self.rows(values_at(self.layers, xy), len(xy))
+
+    def on_cells(self, cells: Cells) -> np.ndarray:
+        return self.rows(cell_values(self.layers, cells, self.window), len(cells))
+
+    def rows(self, values: Values, count: int) -> np.ndarray:
+        known = np.ones(count, dtype=bool)
+        for name, column in values.items():
+            known &= np.isin(column, self.classes[name]) if name in self.classes else ~np.isnan(column)
+        matrix = np.full((count, len(self.terms.names)), np.nan)
+        if known.any():
+            held = {
+                name: column[known].clip(*self.limits.get(name, (-np.inf, np.inf)))
+                for name, column in values.items()
+            }
+            matrix[known] = self.terms.matrix(as_table(held, self.layers, int(known.sum())))
+        return np.where(np.isfinite(matrix), matrix, np.nan)
+
+    def grid(self, resolution: float | None, max_cells: int) -> Grid:
+        """The grid of a map: the finest raster's, unless that has too many cells to krige by default."""
+        if resolution is not None:
+            return choose_grid(self.layers.values(), self.window, resolution, max_cells)
+        grid = choose_grid(self.layers.values(), self.window, None, max_cells)
+        # An odd number of cells has a middle one, whose value is then the block's.
+        parts = int(np.ceil(np.sqrt(self.window.area / grid.cell_area / _MOST_DEFAULT_CELLS)))
+        return grid.merged(parts | 1)
+
+
+def _only_splined(limits: dict[str, tuple[float, float]], formula: str) -> dict[str, tuple[float, float]]:
+    """Other terms extrapolate. A spline cannot, and so keeps its value at the end of the samples' range."""
+    splines = [term for term in formula.split("+") if _SPLINE.search(term)]
+    return {
+        name: span
+        for name, span in limits.items()
+        if any(re.search(rf"(?<![\w.]){re.escape(name)}(?!\w)", term) for term in splines)
+    }
+
+
+def values_at(layers: Mapping[str, Covariate], xy: np.ndarray) -> Values:
+    """Each layer at each location, or a hair from it."""
+    values = {name: np.array(layer.at(xy), dtype=float) for name, layer in layers.items()}
+    for name, layer in layers.items():
+        if isinstance(layer, RasterCovariate) and (unknown := np.isnan(values[name])).any():
+            values[name][unknown] = layer.near(xy[unknown], HAIR * layer.cell_size)
+    return values
+
+
+def values_at_samples(
+    layers: Mapping[str, Covariate],
+    sources: Mapping[str, object],
+    xy: np.ndarray,
+    window: Window,
+    max_cells: int,
+) -> Values:
+    """As `values_at`, with a second look at the sources for samples beyond the part that was read."""
+    values, outside = values_at(layers, xy), ~window.contains(xy)
+    for name, layer in layers.items():
+        if (wanted := outside & np.isnan(values[name])).any():
+            around = shapely.multipoints(xy[wanted]).envelope.buffer(1e-3 * np.sqrt(window.area))
+            try:
+                wider = read_covariates(sources, [name], window._with_polygon(around), max_cells, _Quiet())
+            except InputError:
+                continue  # The layer does not reach them, and they are counted among the samples dropped.
+            values[name][wanted] = _recoded(values_at(wider, xy[wanted])[name], wider[name], layer)
+    return values
+
+
+def _recoded(codes: np.ndarray, read_by: Covariate, layer: Covariate) -> np.ndarray:
+    """Text is coded afresh by each reading."""
+    if not layer.is_text:
+        return codes
+    code_of = {label: code for code, label in layer.classes.items()}
+    return pd.Series(codes).map(dict(read_by.classes)).map(code_of).to_numpy(dtype=float)
+
+
+class _Quiet(Notes):
+    """Notes on ground that is not mapped."""
+
+    def warn(self, text: str) -> None:
+        self.add(text)
