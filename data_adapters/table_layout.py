@@ -1,6 +1,5 @@
-"""From a file's bytes to named columns of text: the encoding, the separator, the header and stray rows."""
+"""From delimited text or a worksheet to named columns of text: the separator and the header."""
 
-import codecs
 import csv
 import io
 import re
@@ -10,30 +9,17 @@ from itertools import islice
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 import pyarrow.csv
 
 from data_adapters.errors import InputError
-from data_adapters.notes import Notes, counted, listed
+from data_adapters.notes import Notes, counted
+from data_adapters.table_rows import NUMBER, count_numbers, tidy
 
 Rows = list[list[str]]
 
-MISSING = (
-    *("", "-", "--", "–", "—", ".", "..", "...", "?", "(X)", "N", "*", "**", "***", "*****"),
-    *("NA", "N/A", "n/a", "na", "NaN", "nan", "NULL", "null", "<Null>", "None", "\\N"),
-    *("#N/A", "#DIV/0!", "#VALUE!", "#NULL!", "#NUM!", "#REF!"),
-)
 _SEPARATORS = "\t;,|"
 _SAMPLE_ROWS = 200
 _SAMPLE_BYTES = 2_000_000
-_NUMBER = re.compile(r"[-+−(]?[$€£]?[.,]?\d[\d.,'’\s]*([eE][-+]?\d+)?\s?[-+%€)]?")
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 
 
 @dataclass(frozen=True)
@@ -43,38 +29,6 @@ class Cells:
     columns: dict[str, pa.ChunkedArray]
     labels: dict[str, str]
     separator: str | None = None
-
-
-def decode(content: bytes, name: str, encoding: str | None, notes: Notes) -> bytes:
-    """The content as UTF-8 without a byte-order mark."""
-    stated = encoding or _marked_encoding(content)
-    if stated is None and content.isascii():
-        text = None
-    else:
-        try:
-            text = content.decode(stated or "utf-8")
-        except (UnicodeError, LookupError) as error:
-            if stated:
-                raise InputError(f"{name} is not in the encoding {stated!r}: pass encoding=.") from error
-            text = content.decode("cp1252", errors="replace")
-            notes.warn(
-                f"{name} is not UTF-8 and was read as Windows-1252. If names look wrong, pass encoding=."
-            )
-    content = (content if text is None else text.lstrip("\ufeff").encode()).rstrip(b"\x1a\0")
-    if b"\0" in content:
-        raise InputError(f"{name} is not a text table: give a CSV, TSV, xlsx or Parquet file.")
-    return content
-
-
-def _marked_encoding(content: bytes) -> str | None:
-    for mark, encoding in _MARKS:
-        if content.startswith(mark):
-            return encoding
-    start = content[:400]
-    for offset, encoding in enumerate(("utf-16-be", "utf-16-le")):
-        if start[offset::2].count(0) > len(start) / 4 > start[1 - offset :: 2].count(0):
-            return encoding
-    return None
 
 
 def cells_of_text(
@@ -91,20 +45,20 @@ def cells_of_text(
         start = _header_row(top, name, header, notes)
         columns = _regular_columns(content, separator, top[: start + 1])
         if columns is None:
-            columns = _ragged_columns(_split(content.decode(), separator, strict=True), start, name)
+            columns = _ragged_columns(_split(content.decode(), separator, strict=True), start, name, notes)
     except csv.Error as error:
         raise InputError(
             f"{name} has a quotation mark that is not closed properly ({error}): mend it."
         ) from error
-    return Cells(*_tidy(top[start], columns, name, notes), separator)
+    return Cells(*tidy(top[start], columns, name, notes), separator)
 
 
 def cells_of_rows(rows: Rows, name: str, header: int | None, notes: Notes) -> Cells:
     """Name the columns of a worksheet."""
     start = _header_row(rows[:_SAMPLE_ROWS], name, header, notes)
     width = max(map(len, rows))
-    rows[start] = rows[start] + [""] * (width - len(rows[start]))
-    return Cells(*_tidy(rows[start], _ragged_columns(rows, start, name), name, notes))
+    rows = [row + [""] * (width - len(row)) for row in rows]
+    return Cells(*tidy(rows[start], _ragged_columns(rows, start, name, notes), name, notes))
 
 
 def _split(text: str, separator: str, most: int | None = None, *, strict: bool = False) -> Rows:
@@ -130,29 +84,24 @@ def _separator(sample: str) -> str:
         if width == 1 and len(wide) < max(len(rows) / 2, 1):
             return 0
         first = next(row for row in wide if len(row) >= width)
-        return count / len(rows) + (not all(_NUMBER.fullmatch(cell.strip()) for cell in first if cell))
+        return count / len(rows) + (not all(NUMBER.fullmatch(cell.strip()) for cell in first if cell))
 
     best = max(_SEPARATORS, key=agreement)
     if agreement(best) > 1:
         return best
     body = _split(sample, " ", _SAMPLE_ROWS)[1:]
-    if agreement(" ") > 1.9 and any(_NUMBER.fullmatch(cell) for row in body for cell in row):
+    if agreement(" ") > 1.9 and any(NUMBER.fullmatch(cell) for row in body for cell in row):
         return " "
     return best if agreement(best) and best != "," else "," if _has_header(sample) else "\t"
 
 
 def _has_header(sample: str) -> bool:
     """False for one column of numbers with decimal commas, under a name that has no comma."""
-    lines = sample.split(None, 1)
-    return not lines or "," in sample.lstrip().splitlines()[0] or "," not in sample or '"' in sample
+    return not sample.strip() or "," in sample.lstrip().splitlines()[0] or "," not in sample or '"' in sample
 
 
 def _filled(row: list[str]) -> int:
     return sum(bool(cell.strip()) for cell in row)
-
-
-def _numbers(row: list[str]) -> int:
-    return sum(bool(_NUMBER.fullmatch(cell.strip())) for cell in row)
 
 
 def _header_row(top: Rows, name: str, header: int | None, notes: Notes) -> int:
@@ -166,8 +115,8 @@ def _header_row(top: Rows, name: str, header: int | None, notes: Notes) -> int:
     wide = [i for i, row in enumerate(top) if _filled(row) > usual / 2 and (usual < 2 or _filled(row) > 1)]
     wide = [i for i in wide if not re.match(r"#\s+\w", top[i][0])] or wide
     named = [i for i in wide[:20] if _filled(top[i]) + (not top[i][0].strip()) >= usual]
-    start = named[0] if named and _numbers(top[named[0]]) <= _numbers(top[wide[0]]) else wide[0]
-    if _numbers(top[start]) == _filled(top[start]):
+    start = named[0] if named and count_numbers(top[named[0]]) <= count_numbers(top[wide[0]]) else wide[0]
+    if count_numbers(top[start]) == _filled(top[start]):
         raise InputError(
             f"{name} has numbers where the column names should be (row {start + 1}): add a row of names, "
             "or pass header= with the row that holds them."
@@ -196,7 +145,7 @@ def _regular_columns(content: bytes, separator: str, head: Rows) -> list[pa.Chun
     return list(table.columns)
 
 
-def _ragged_columns(rows: Rows, start: int, name: str) -> list[pa.ChunkedArray]:
+def _ragged_columns(rows: Rows, start: int, name: str, notes: Notes) -> list[pa.ChunkedArray]:
     width, body = len(rows[start]), rows[start + 1 :]
     for number, row in enumerate(body, start + 2):
         if len(row) > width and _filled(row[width:]):
@@ -204,75 +153,13 @@ def _ragged_columns(rows: Rows, start: int, name: str) -> list[pa.ChunkedArray]:
                 f"Row {number:,} of {name} has {len(row)} cells under {counted(width, 'column name')}: put "
                 "cells that hold the separator in quotes, or pass separator= or header=."
             )
+    named = max(i for i, title in enumerate(rows[start], 1) if title.strip())
+    if short := [n for n, row in enumerate(body, start + 2) if len(row) < named and _filled(row) > 1]:
+        notes.warn(
+            f"{name}: {counted(len(short), 'row')}, from row {short[0]:,} on, ended before the last column. "
+            "Check that the file is whole."
+        )
     return [
         pa.chunked_array([[row[i] if i < len(row) else "" for row in body]], pa.string())
         for i in range(width)
     ]
-
-
-def _tidy(
-    header: list[str], columns: list[pa.ChunkedArray], name: str, notes: Notes
-) -> tuple[dict[str, pa.ChunkedArray], dict[str, str]]:
-    titles = [" ".join(cell.split()) for cell in header]
-    columns = [pc.utf8_trim_whitespace(column) for column in columns]
-    used = [i for i, title in enumerate(titles) if title or pc.any(pc.not_equal(columns[i], "")).as_py()]
-    names = _distinct([titles[i] or f"column_{i + 1}" for i in used], name, notes)
-    table = _data_rows(
-        pa.table([columns[i] for i in used], names=names), [titles[i] for i in used], name, notes
-    )
-    labels = _labels(table)
-    if labels:
-        notes.add(f"{name}: the second row holds labels and not data. They are in attrs['labels'].")
-        table = table.slice(1)
-    return dict(zip(names, table.columns, strict=True)), labels
-
-
-def _distinct(titles: list[str], name: str, notes: Notes) -> list[str]:
-    names: dict[str, None] = {}
-    for title in titles:
-        candidate, copy = title, 1
-        while candidate in names or (copy > 1 and candidate in titles):
-            copy += 1
-            candidate = f"{title}_{copy}"
-        names[candidate] = None
-    if renamed := [new for new, old in zip(names, titles, strict=True) if new != old]:
-        notes.warn(f"{name} repeats column names. The later columns are called {listed(renamed)}.")
-    return list(names)
-
-
-def _data_rows(table: pa.Table, titles: list[str], name: str, notes: Notes) -> pa.Table:
-    """Leave out blank rows, repeats of the header and remarks under the table."""
-    filled, repeats = np.zeros(len(table), dtype=np.int32), np.ones(len(table), dtype=bool)
-    for column, title in zip(table.columns, titles, strict=True):
-        filled += pc.not_equal(column, "").to_numpy()
-        if repeats.any():
-            repeats &= pc.equal(column, title).to_numpy()
-    keep = (filled > 0) & ~repeats
-    if repeats.any():
-        notes.add(f"{name}: skipped {counted(int(repeats.sum()), 'repeat')} of the column names.")
-    if (filled > 1).any():
-        tail = [i for i in range(np.flatnonzero(filled > 1)[-1] + 1, len(table)) if keep[i]]
-        first = table.column(0)
-        remarks = [i for i in tail if _is_remark(first[i].as_py(), first[int(np.argmax(filled))].as_py())]
-        if remarks:
-            keep[remarks] = False
-            notes.warn(f"{name}: left out the remarks under the table: {listed(first.take(remarks), 2)}.")
-    return table if keep.all() else table.filter(keep)
-
-
-def _is_remark(cell: str, usual: str) -> bool:
-    if cell in MISSING or _NUMBER.fullmatch(cell):
-        return False
-    return bool(_NUMBER.fullmatch(usual) or re.match(r"[#*(©]|\w[\w ]*:\s", cell) or len(cell.split()) > 6)
-
-
-def _labels(table: pa.Table) -> dict[str, str]:
-    """The first row, if it has words above every column of numbers."""
-    top = table.slice(0, _SAMPLE_ROWS).to_pydict()
-    if len(table) < 2 or _numbers([cells[0] for cells in top.values()]):
-        return {}
-    known = {name: [cell for cell in cells[1:] if cell not in MISSING] for name, cells in top.items()}
-    numeric = [name for name, cells in known.items() if cells and _numbers(cells) == len(cells)]
-    if any(top[name][0] not in MISSING for name in numeric):
-        return {name: cells[0] for name, cells in top.items()}
-    return {}

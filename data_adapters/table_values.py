@@ -10,13 +10,13 @@ import pyarrow.compute as pc
 
 from data_adapters.errors import InputError
 from data_adapters.notes import Notes, counted, listed
-from data_adapters.table_layout import MISSING, Cells
+from data_adapters.table_layout import Cells
+from data_adapters.table_rows import MISSING
 
 # The American Community Survey's stand-ins for estimates and margins of error that it cannot give.
 CENSUS_CODES = tuple(-111_111_111 * digit for digit in (2, 3, 5, 6, 8, 9))
 
 _GAP = "[ '’\u00a0\u202f\u2009]"
-_PLAIN = r"^[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?$"
 _WRITTEN = {
     ".": rf"^[-+]?((\d+|[1-9]\d{{0,2}}((,|{_GAP})\d{{3}})+)(\.\d*)?|\.\d+)([eE][-+]?\d+)?$",
     ",": rf"^[-+]?((\d+|[1-9]\d{{0,2}}((\.|{_GAP})\d{{3}})+)(,\d*)?|,\d+)([eE][-+]?\d+)?$",
@@ -32,7 +32,7 @@ class _Numerals:
 
     text: pa.ChunkedArray
     marks: str
-    plain: bool = False
+    plain: np.ndarray | None = None
     coded: int = 0
     percent: bool = False
 
@@ -73,6 +73,20 @@ def typed_columns(
     return frame
 
 
+def with_numbers(frame: pd.DataFrame, name: str, notes: Notes, *, parse_text: bool = True) -> pd.DataFrame:
+    """A frame from memory, cleaned as a file would be. The Census API sends its numbers as text."""
+    words = [title for title in frame if parse_text and pd.api.types.infer_dtype(frame[title]) == "string"]
+    if words:
+        columns = {
+            title: pa.chunked_array([frame[title].fillna("").tolist()], pa.string()) for title in words
+        }
+        trimmed = {title: pc.utf8_trim_whitespace(column) for title, column in columns.items()}
+        parsed = typed_columns(Cells(trimmed, {}, ","), name, None, (), notes).select_dtypes("number")
+        frame = frame.copy()
+        frame[parsed.columns] = parsed.set_axis(frame.index)
+    return blank_census_codes(frame, name, notes)
+
+
 def blank_census_codes(frame: pd.DataFrame, name: str, notes: Notes) -> pd.DataFrame:
     """A frame with NaN in place of −666666666 and its kin."""
     blanked: dict[str, int] = {}
@@ -94,6 +108,7 @@ def _matches(column: pa.ChunkedArray, pattern: str) -> pa.ChunkedArray:
 
 
 def _every(column: pa.ChunkedArray, pattern: str) -> bool:
+    """Whether all known cells match. Most columns that do not are found out by their first cells."""
     parts = (column.slice(0, _SAMPLE), column)
     return all(pc.all(_matches(part, pattern), min_count=0).as_py() for part in parts)
 
@@ -102,12 +117,12 @@ def _numerals(column: pa.ChunkedArray, title: str, name: str, notes: Notes) -> _
     text = pc.if_else(pc.is_in(column, pa.array(MISSING)), None, column)
     if text.null_count == len(text):
         words = len(text) and pc.all(pc.is_in(column, pa.array(["N", "NA", "None"]))).as_py()
-        return None if words else _Numerals(text, ".,", plain=True)
+        return None if words else _Numerals(text, ".,")
     sample = text.drop_null().slice(0, _SAMPLE)
-    if pc.mean(_matches(sample, r"^[^\pL]*\d([eE][-+]?\d+)?[^\pL]*$")).as_py() < 0.5 or _is_key(text):
+    if pc.mean(_matches(sample, r"^[^\pL]*\pN([eE][-+]?\d+)?[^\pL]*$")).as_py() < 0.5 or _is_key(text):
         return None
-    if _every(text, _PLAIN):
-        return _Numerals(text, ".," if _every(text, _WRITTEN[","]) else ".", plain=True)
+    if (values := _plain_values(text)) is not None:
+        return _Numerals(text, ".," if _every(text, _WRITTEN[","]) else ".", values)
     numerals = _decorated(text)
     if numerals.marks:
         return numerals
@@ -124,6 +139,13 @@ def _numerals(column: pa.ChunkedArray, title: str, name: str, notes: Notes) -> _
     return None
 
 
+def _plain_values(text: pa.ChunkedArray) -> np.ndarray | None:
+    try:
+        return np.array(pc.cast(text, pa.float64()).to_numpy())
+    except pa.ArrowInvalid:
+        return None
+
+
 def _is_key(text: pa.ChunkedArray) -> bool:
     """Whether these are codes that a number would spoil: with leading zeros, or too long to hold."""
     return _every(text, r"^\d+$") and bool(pc.any(_matches(text, r"^0\d|^\d{16}")).as_py())
@@ -133,7 +155,13 @@ def _decorated(text: pa.ChunkedArray) -> _Numerals:
     coded, percent = 0, False
     if not _every(text, r"^[-+]?[\d.,]+$"):
         percent = pc.any(pc.ends_with(text, "%")).as_py()
-        text = pc.replace_substring_regex(pc.replace_substring(text, "−", "-"), _UNIT, r"\1")
+        text = pc.replace_substring(pc.utf8_normalize(text, "NFKC"), "−", "-")
+        text = pc.replace_substring_regex(text, r"^\(([$€£]?[\d.,]+)\)$", r"-\1")
+        text = pc.replace_substring_regex(text, _UNIT, r"\1")
+        # Some ledgers put the sign last. Bottom-coding looks the same, but has one bound and no fraction.
+        signed = text.filter(_matches(text, r"\d-$")).unique()
+        if len(signed) > 1 or pc.any(_matches(signed, r"\.\d+-$")).as_py():
+            text = pc.replace_substring_regex(text, r"^([\d.,]+)-$", r"-\1")
         coded = pc.sum(_matches(text, _CODED)).as_py()
         # Top- and bottom-coding mark only the ends of the range; elsewhere the sign means something else.
         if coded and len(text.filter(_matches(text, _CODED)).unique()) <= 2:
@@ -153,7 +181,7 @@ def _mark(
     open_values = numerals.text.filter(_matches(numerals.text, "[.,]"))
     if len(open_values) == 0:
         return "."
-    if not proven and (separator == "," or (numerals.plain and separator != ";")):
+    if not proven and (separator == "," or (numerals.plain is not None and separator != ";")):
         return "."
     raise InputError(
         f"In column {title!r} of {name}, {open_values[0].as_py()!r} may be a decimal fraction or thousands: "
@@ -162,11 +190,11 @@ def _mark(
 
 
 def _parse(numerals: _Numerals, mark: str) -> np.ndarray:
-    text = numerals.text
-    if mark == "," or not numerals.plain:
+    text, values = numerals.text, numerals.plain
+    if mark == "," or values is None:
         text = pc.replace_substring_regex(text, f"[{'.' if mark == ',' else ','}]|{_GAP}", "")
         text = pc.replace_substring(text, ",", ".")
-    values = np.array(pc.cast(text, pa.float64()).to_numpy())
+        values = np.array(pc.cast(text, pa.float64()).to_numpy())
     whole = len(text) and not text.null_count and _every(text, r"^[-+]?\d{1,15}$")
     return values.astype(np.int64) if whole else values
 

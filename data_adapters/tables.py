@@ -12,19 +12,21 @@ import pandas as pd
 
 from data_adapters.errors import InputError
 from data_adapters.notes import Notes, listed, notes_of
-from data_adapters.table_layout import Cells, cells_of_rows, cells_of_text, decode
+from data_adapters.sources import existing_path
+from data_adapters.table_encoding import decode
+from data_adapters.table_layout import Cells, cells_of_rows, cells_of_text
 from data_adapters.table_values import blank_census_codes, typed_columns
 
 TableSource: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 
-TEXT_SUFFIXES = (".csv", ".tsv", ".tab", ".txt")
+_TEXT_SUFFIXES = (".csv", ".tsv", ".tab", ".txt")
 _MEGABYTE = 1_000_000
 
 
 def read_table(
     source: TableSource,
     *,
-    sheet: str | None = None,
+    sheet: str | int | None = None,
     encoding: str | None = None,
     separator: str | None = None,
     decimal: str | None = None,
@@ -38,15 +40,24 @@ def read_table(
     codes for missing values become NaN, and its row of labels goes to `attrs["labels"]`. Columns of
     digits with leading zeros stay text. A DataFrame comes back as a copy.
 
-    Args:
-        source: A path or a DataFrame. Text files may be gzipped or zipped.
-        sheet: The sheet of a workbook, or the file in a zip archive, where there are several.
-        encoding: Such as "cp1250", for a file that is not UTF-8, UTF-16 or Windows-1252.
-        separator: The character between cells.
-        decimal: "." or ",", for a file that leaves "1,234" open.
-        header: The row that holds the column names, counting from 1.
-        text: Columns to keep as they are written.
-        max_megabytes: The largest table, unpacked, that is read.
+    Parameters
+    ----------
+    source
+        A path or a DataFrame. Text files may be gzipped or zipped.
+    sheet
+        The sheet of a workbook, or the file in a zip archive, where there are several.
+    encoding
+        Such as "cp1250", for a file that is not UTF-8, UTF-16 or Windows-1252.
+    separator
+        The character between cells.
+    decimal
+        "." or ",", for a file that leaves "1,234" open.
+    header
+        The row that holds the column names, counting from 1.
+    text
+        Columns to keep as they are written.
+    max_megabytes
+        The largest table, unpacked, that is read.
     """
     if isinstance(source, pd.DataFrame):
         return source.copy()
@@ -73,9 +84,9 @@ def read_table(
 def _existing_file(source: object) -> Path:
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"A table is a path or a DataFrame, not a {type(source).__name__}.")
-    path = Path(source).expanduser()
+    path = existing_path(source)
     if not path.is_file():
-        raise InputError(f"There is no file {str(path)!r}: check the name and the working folder.")
+        raise InputError(f"{source} is not a file: give the path of the table itself.")
     return path
 
 
@@ -112,7 +123,7 @@ def _check_size(size: float, path: Path, max_megabytes: float) -> None:
         )
 
 
-def _unpacked(path: Path, kind: str, member: str | None, max_megabytes: float) -> bytes:
+def _unpacked(path: Path, kind: str, member: str | int | None, max_megabytes: float) -> bytes:
     if kind == "zip":
         with zipfile.ZipFile(path) as archive:
             name = _one_of(_tables_in(archive, member), member, path)
@@ -129,16 +140,18 @@ def _unpacked(path: Path, kind: str, member: str | None, max_megabytes: float) -
     return path.read_bytes()
 
 
-def _tables_in(archive: zipfile.ZipFile, wanted: str | None) -> list[str]:
-    names = [n for n in archive.namelist() if n.lower().endswith(TEXT_SUFFIXES) and "__MACOSX" not in n]
+def _tables_in(archive: zipfile.ZipFile, wanted: str | int | None) -> list[str]:
+    names = [n for n in archive.namelist() if n.lower().endswith(_TEXT_SUFFIXES) and "__MACOSX" not in n]
     # A download from data.census.gov holds "-Data.csv" beside its metadata and notes.
     census = [name for name in names if name.endswith("-Data.csv")]
     return census if census and wanted is None else names
 
 
-def _one_of(names: list[str], wanted: str | None, path: Path) -> str:
-    if wanted in names or (wanted is None and len(names) == 1):
-        return wanted or names[0]
+def _one_of(names: list[str], wanted: str | int | None, path: Path) -> str:
+    if wanted in names:
+        return str(wanted)
+    if (wanted is None and len(names) == 1) or (isinstance(wanted, int) and 0 <= wanted < len(names)):
+        return names[int(wanted or 0)]
     if not names:
         raise InputError(f"{path.name} holds no table: give a CSV, xlsx or Parquet file with data in it.")
     problem = "several tables" if wanted is None else f"no table {wanted!r}"
@@ -146,7 +159,7 @@ def _one_of(names: list[str], wanted: str | None, path: Path) -> str:
 
 
 def _workbook_cells(
-    path: Path, sheet: str | None, header: int | None, max_megabytes: float, notes: Notes
+    path: Path, sheet: str | int | None, header: int | None, max_megabytes: float, notes: Notes
 ) -> Cells:
     import openpyxl
 

@@ -38,6 +38,11 @@ SAVED = {
     "labels": CLEAN.replace("people\n", "people\nGeography,Name,Longitude,Estimate!!Total\n").encode(),
     "footer": (CLEAN + "\nSource: the county\n").encode(),
     "header again": CLEAN.replace("53033", "GEOID,name,x,people\n53033").encode(),
+    "totals": (CLEAN + "Total,,-75.125,1242\n").encode(),
+    "no units": CLEAN.replace("people\n", "people\n-,-,-,-\n").encode(),
+    "brackets": CLEAN.replace("-122.5", "(122.5)").encode(),
+    "trailing minus": CLEAN.replace("-122.5", "122.5-").encode(),
+    "full-width digits": CLEAN.replace("35", "３５").encode(),
     "gzip": gzip.compress(CLEAN.encode()),
 }
 
@@ -112,6 +117,15 @@ def test_a_broken_file_is_refused_with_its_cause(read, content, cause):
 def test_the_size_limit_names_the_argument_that_raises_it(read, form):
     with pytest.raises(InputError, match="max_megabytes"):
         read(SAVED[form], max_megabytes=1e-5)
+
+
+def test_a_stray_byte_leaves_the_rest_of_a_utf8_file_alone(read):
+    assert read("name\nPeña\nNuñez\nZo".encode() + b"\xeb\n")["name"].tolist() == ["Peña", "Nuñez", "Zoë"]
+
+
+def test_a_file_that_is_cut_off_says_so(read):
+    with pytest.warns(DataWarning, match="from row 4 on"):
+        read(CLEAN[:-8])
 
 
 def test_a_frame_comes_back_as_a_copy():
