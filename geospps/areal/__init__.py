@@ -1,0 +1,1 @@
+"""Counts in areas: penalized Poisson regression on the neighbour graph, and random-effects models."""

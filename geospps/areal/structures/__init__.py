@@ -1,0 +1,1 @@
+"""Spatial random effects. Each stands beside an independent effect, which the weights already allow for."""
