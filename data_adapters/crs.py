@@ -1,11 +1,13 @@
 """Coordinate reference systems: reading them, choosing one to work in, and moving between them."""
 
+import warnings
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
 import shapely
-from pyproj import CRS, Transformer
+from pyproj import CRS, Proj, Transformer
 from pyproj.exceptions import ProjError
 
 from data_adapters.errors import InputError
@@ -24,8 +26,10 @@ def as_crs(value: Any) -> CRS | None:
         return None
     try:
         crs = value if isinstance(value, CRS) else CRS.from_user_input(value)
-    except ProjError:
+    except (ProjError, TypeError):
         raise InputError(f"crs={value!r} is not a known CRS: pass a code such as 'EPSG:4326'.") from None
+    if crs.is_geocentric or (crs.is_vertical and not crs.is_compound):
+        raise InputError(f"{crs.name} is not the CRS of a map: pass crs= with one such as 'EPSG:4326'.")
     if crs.is_compound:
         crs = crs.sub_crs_list[0]
     # GDAL labels a GeoPackage layer that has no CRS as "Undefined Cartesian SRS" and the like.
@@ -46,20 +50,22 @@ def crs_name(crs: CRS | None) -> str:
 
 
 def distorts_area(crs: CRS) -> bool:
-    """Whether this is longitude and latitude, or Web Mercator under any of its names."""
+    """Whether this is longitude and latitude, or a cylinder for world maps such as Web Mercator."""
     if crs.is_geographic:
         return True
-    operation = (crs.source_crs if crs.is_bound and crs.source_crs else crs).coordinate_operation
+    operation = _operation(crs)
     method = operation.method_name.lower() if operation else ""
-    on_sphere = crs.ellipsoid is not None and crs.ellipsoid.inverse_flattening == 0
-    return "pseudo mercator" in method or (
-        method.startswith("mercator") and (on_sphere or "sphere" in method)
-    )
+    return "pseudo mercator" in method or method.startswith(("mercator", "equidistant cylindrical"))
 
 
 def local_crs(xy: np.ndarray, crs: CRS) -> CRS:
     """The UTM zone of these locations, or an equal-area projection if one zone cannot hold them."""
     lonlat = move_xy(xy, crs, CRS.from_epsg(4326))
+    lonlat = lonlat[np.isfinite(lonlat).all(axis=1)]
+    if not len(lonlat):
+        raise InputError(
+            f"The coordinates lie off the globe in {crs_name(crs)}: read the layer with another crs=."
+        )
     longitudes = _unwrap(lonlat[:, 0])
     longitude = ((longitudes.min() + longitudes.max()) / 2 + 180) % 360 - 180
     latitude = (lonlat[:, 1].min() + lonlat[:, 1].max()) / 2
@@ -95,7 +101,35 @@ def move_shapes(shapes: Any, source: CRS | None, target: CRS | None) -> Any:
     return _across_antimeridian(moved) if target.is_geographic else moved
 
 
-def check_degrees(bounds: Bounds, crs: CRS | None, label: str) -> None:
+def wrap_longitudes(xy: np.ndarray, crs: CRS | None, west: float, east: float | None = None) -> np.ndarray:
+    """Longitudes on the same turn of the globe as a layer that runs from `west` to `east`."""
+    if crs is None or not crs.is_geographic:
+        return xy
+    start = (west + east) / 2 - 180 if east is not None else min(west, -180) if west < 0 else west - 1
+    with np.errstate(invalid="ignore"):
+        turns = np.where(xy[:, 0] == start + 360, 0, np.floor((xy[:, 0] - start) / 360))
+        return np.column_stack([xy[:, 0] - 360 * turns, xy[:, 1]])
+
+
+def scale_error(crs: CRS, x: float, y: float) -> float:
+    """By what share a projection stretches or shrinks lengths at a place, in the worst direction."""
+    try:
+        projection = _projection(crs.srs)
+        factors = projection.get_factors(*projection(x, y, inverse=True))
+    except ProjError:
+        return 0.0
+    error = max(factors.tissot_semimajor - 1, 1 - factors.tissot_semiminor)
+    return float(error) if np.isfinite(error) else 0.0
+
+
+def swap_remedy(axes: Sequence[str] | None) -> str:
+    """What to do about swapped coordinates, which came from the columns `axes` if from a table."""
+    if axes:
+        return f"pass x={axes[1]!r}, y={axes[0]!r} to read_points."
+    return "x must be the longitude or easting. Swap them in a GIS, or for a table pass x= and y= to read_points."
+
+
+def check_degrees(bounds: Bounds, crs: CRS | None, label: str, axes: Sequence[str] | None = None) -> None:
     """Refuse coordinates that are said to be longitude and latitude, and cannot be."""
     if crs is None or not crs.is_geographic:
         return
@@ -103,8 +137,8 @@ def check_degrees(bounds: Bounds, crs: CRS | None, label: str) -> None:
     widest, tallest = max(abs(west), abs(east)), max(abs(south), abs(north))
     if widest <= 90 < tallest <= 360:
         raise InputError(
-            f"Latitudes in {label} reach {tallest:.6g}, so longitude and latitude look swapped: x must be the "
-            "longitude. For a table, name the columns with read_points(..., x=, y=)."
+            f"Latitudes in {label} reach {tallest:.6g}, so longitude and latitude look swapped: "
+            + swap_remedy(axes)
         )
     if widest > 360 or tallest > 90:
         raise InputError(
@@ -118,14 +152,12 @@ def check_not_degrees(bounds: Bounds, crs: CRS | None, label: str) -> None:
     west, south, east, north = bounds
     if crs is None or not crs.is_projected or not fits_degrees(bounds):
         return
-    code = crs.to_epsg()
-    area = (CRS.from_epsg(code) if code else crs).area_of_use
     # Made-up plots start at the origin.
-    if area is None or (west <= 0 <= east and south <= 0 <= north):
+    if (west <= 0 <= east and south <= 0 <= north) or (area := _area_served(crs)) is None:
         return
     x, y, margin = (west + east) / 2, (south + north) / 2, UTM_ZONE_DEGREES
-    along = (x - area.west + margin) % 360 <= ((area.east - area.west) % 360 or 360) + 2 * margin
-    if along and area.south - margin <= y <= area.north + margin:
+    along = (x - area[0] + margin) % 360 <= ((area[2] - area[0]) % 360 or 360) + 2 * margin
+    if along and area[1] - margin <= y <= area[3] + margin:
         raise InputError(
             f"The coordinates of {label} look like degrees (about {x:.4g}, {y:.4g}), but its CRS, "
             f"{crs_name(crs)}, is projected: read it with crs='EPSG:4326'."
@@ -135,6 +167,29 @@ def check_not_degrees(bounds: Bounds, crs: CRS | None, label: str) -> None:
 def fits_degrees(bounds: Bounds) -> bool:
     west, south, east, north = bounds
     return west >= -180 and east <= 180 and south >= -90 and north <= 90
+
+
+def _area_served(crs: CRS) -> Bounds | None:
+    """Where a projection is used. Without an EPSG code, that is somewhere about its central meridian."""
+    code = crs.to_epsg()
+    if area := (CRS.from_epsg(code) if code else crs).area_of_use:
+        return area.bounds
+    operation = _operation(crs)
+    meridians = (
+        [each.value for each in operation.params if "longitude" in each.name.lower()] if operation else []
+    )
+    return (meridians[0] - 0.1, -90, meridians[0] + 0.1, 90) if meridians and meridians[0] else None
+
+
+def _operation(crs: CRS) -> Any:
+    return (crs.source_crs if crs.is_bound and crs.source_crs else crs).coordinate_operation
+
+
+@lru_cache(maxsize=32)
+def _projection(crs: str) -> Proj:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        return Proj(crs)
 
 
 @lru_cache(maxsize=32)
@@ -148,7 +203,10 @@ def _transformer(source: str, target: str) -> Transformer:
 
 def _with_short_edges(shapes: Any, chord: float) -> Any:
     array = np.array(shapes, dtype=object, ndmin=1)
-    long = np.flatnonzero(shapely.length(array) > chord)
+    with np.errstate(invalid="ignore"):
+        lengths = shapely.length(array)
+    # Coordinates in the wrong unit would ask for millions of vertices.
+    long = np.flatnonzero((lengths > chord) & (lengths < 1e5 * chord))
     # GEOS repairs an invalid polygon as it adds vertices, and loses area in doing so.
     long = long[shapely.is_valid(array[long])]
     array[long] = shapely.segmentize(array[long], chord)
@@ -160,7 +218,12 @@ def _across_antimeridian(shapes: Any) -> Any:
 
 
 def _unwrap(longitudes: np.ndarray) -> np.ndarray:
-    """Longitudes on 0 to 360 where that keeps a region across the antimeridian in one piece."""
-    if len(longitudes) and np.ptp(longitudes) > 180 and 0 < np.ptp(longitudes % 360) < 180:
-        return longitudes % 360
+    """Longitudes on 0 to 360, or on −180 to 180, where that keeps a region in one piece."""
+    known = longitudes[np.isfinite(longitudes)]
+    if len(known) and np.ptp(known) > 180:
+        for start in (0, -180):
+            if 0 < np.ptp((known - start) % 360) < 180:
+                return longitudes - 360 * np.floor(
+                    (np.nan_to_num(longitudes, posinf=0, neginf=0) - start) / 360
+                )
     return longitudes

@@ -9,11 +9,21 @@ import shapely
 
 from data_adapters.crs import check_degrees, check_not_degrees
 from data_adapters.errors import InputError
+from data_adapters.limits import MAX_MEGABYTES
 from data_adapters.notes import Notes, counted, listed, notes_of
 from data_adapters.vectors import read_layer, with_notes
 
 
-def read_polygons(source: Any, *, crs: Any = None, layer: str | int | None = None) -> gpd.GeoDataFrame:
+def read_polygons(
+    source: Any,
+    *,
+    crs: Any = None,
+    layer: str | int | None = None,
+    where: Any = None,
+    window: Any = None,
+    encoding: str | None = None,
+    max_megabytes: float = MAX_MEGABYTES,
+) -> gpd.GeoDataFrame:
     """Read polygons with their attributes, and repair those that are invalid.
 
     Parameters
@@ -25,15 +35,30 @@ def read_polygons(source: Any, *, crs: Any = None, layer: str | int | None = Non
         The CRS that the coordinates are in. It overrules the file's own, and reprojects nothing.
     layer
         The layer, where the file has several.
+    where, encoding, max_megabytes
+        As in `read_points`.
+    window
+        Another polygon layer: only the polygons that reach into it are kept. They are not cut.
     """
-    origin = read_layer(_from_numbers(source), "the polygons", crs=crs, layer=layer)
+    origin = read_layer(
+        _from_numbers(source),
+        "the polygons",
+        crs=crs,
+        layer=layer,
+        where=where,
+        window=window,
+        encoding=encoding,
+        max_megabytes=max_megabytes,
+    )
     label, notes = origin.attrs["label"], Notes(notes_of(origin))
     shapes = origin.geometry.to_numpy().copy()
-    areal = shapely.get_dimensions(shapes) == 2
+    areal = (shapely.get_dimensions(shapes) == 2) & np.isfinite(shapely.bounds(shapes)).all(axis=1)
     if not areal.any():
         kinds = origin.geom_type.dropna().unique()
         found = (
-            f"features of type {listed(kinds)}: check the order of the arguments" if len(kinds) else "nothing"
+            f"features of type {listed(kinds)}: check the order of the arguments"
+            if len(kinds)
+            else "nothing: check the file"
         )
         raise InputError(f"Polygons were expected in {label}, but it holds {found}.")
     invalid = areal & ~shapely.is_valid(shapes)
@@ -56,7 +81,8 @@ def read_polygons(source: Any, *, crs: Any = None, layer: str | int | None = Non
 def valid_polygon(shape: shapely.Geometry) -> shapely.Geometry:
     """All the area of a shape, as one valid polygon or multipolygon."""
     # Part by part: make_valid would cut a hole where two parts overlap.
-    parts = shapely.get_parts(shapely.get_parts(shapely.make_valid(shapely.get_parts(shape))))
+    pieces = shapely.get_parts(shapely.get_parts(shape))
+    parts = shapely.get_parts(shapely.get_parts(shapely.make_valid(pieces)))
     areas = parts[shapely.get_dimensions(parts) == 2]
     return shapely.union_all(areas) if len(areas) else shapely.Polygon()
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from rasterio.transform import Affine
 
-from data_adapters.crs import Bounds, as_crs, crs_name, move_xy
+from data_adapters.crs import Bounds, as_crs, crs_name, move_xy, wrap_longitudes
 from data_adapters.errors import InputError
 
 # In cells: a point this close to a line between cells is on it, so that round-off does not choose its cell.
@@ -50,6 +50,8 @@ class Raster:
         self.unit = unit
         self.classes = dict(classes or {})
         self.notes: list[str] = []
+        # Whether a reader has dealt with codes for no data already.
+        self._screened = False
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -76,6 +78,8 @@ class Raster:
         locations = read_locations(at, crs)
         if locations.crs is not None and self.crs is None:
             raise InputError("The locations have a CRS and the raster has none: read the raster with crs=.")
+        if locations.crs is None and self.crs is not None and not locations.attrs["bare"]:
+            raise InputError(f"There is no CRS on {locations.attrs['label']}: pass crs= to say what it is.")
         return self._at(move_xy(point_coordinates(locations), locations.crs, self.crs))
 
     def to_file(self, path: str | os.PathLike[str]) -> None:
@@ -110,7 +114,8 @@ class Raster:
         return f"<Raster{name}: {rows} × {columns} cells of {width:.6g} × {height:.6g}, {span}, {crs_name(self.crs)}>"
 
     def _at(self, xy: np.ndarray) -> np.ndarray:
-        cells = cell_numbers(self.transform, self.shape, xy)
+        west, _, east, _ = self.bounds
+        cells = cell_numbers(self.transform, self.shape, wrap_longitudes(xy, self.crs, west, east))
         return np.where(cells >= 0, self.values[np.divmod(cells, self.shape[1])], np.nan).astype(float)
 
     def _with(self, values: np.ndarray, transform: Affine | None = None, crs: Any = None) -> "Raster":
@@ -123,7 +128,7 @@ class Raster:
             unit=self.unit,
             classes=self.classes,
         )
-        raster.notes = list(self.notes)
+        raster.notes, raster._screened = list(self.notes), self._screened
         return raster
 
 

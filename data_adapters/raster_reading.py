@@ -1,7 +1,7 @@
 """Rasters from files and objects, whole or just the part under a polygon."""
 
-import re
-import warnings
+import numbers
+import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -9,36 +9,29 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import rasterio
 import shapely
 from pyproj import CRS
-from rasterio.errors import NotGeoreferencedWarning, RasterioError
 from rasterio.transform import Affine
 from rasterio.windows import Window
 
-from data_adapters.crs import move_shapes
+from data_adapters.crs import Bounds, check_degrees, wrap_longitudes
 from data_adapters.errors import InputError
 from data_adapters.limits import MAX_CELLS, check_cells
-from data_adapters.notes import Notes, listed
+from data_adapters.nodata import undeclared_codes
+from data_adapters.notes import Notes, counted
 from data_adapters.raster import Raster, from_pixels, grid_bounds, to_pixels
+from data_adapters.raster_files import (
+    RASTER_SUFFIXES,
+    band_number,
+    class_names,
+    is_raster_file,
+    open_file,
+    stored_values,
+)
 from data_adapters.sources import existing_path, is_path, settle_crs
 
-RASTER_SUFFIXES = {
-    ".tif",
-    ".tiff",
-    ".vrt",
-    ".img",
-    ".asc",
-    ".nc",
-    ".grd",
-    ".bil",
-    ".hgt",
-    ".jp2",
-    ".adf",
-    ".sdat",
-}
-# Values that stand for no data in files that forget to say so.
-SENTINELS = (-9999, -99999, -32768, -32767)
+__all__ = ["Band", "is_raster", "on_turn_of", "open_band", "read_raster", "wrap_longitudes"]
+
 MARGIN_CELLS = 2
 
 
@@ -48,6 +41,7 @@ def read_raster(
     band: int | str | None = None,
     crs: Any = None,
     window: Any = None,
+    nodata: float | bool | None = None,
     max_cells: int = MAX_CELLS,
 ) -> Raster:
     """Read one band, with no data as NaN and the file's scale and offset applied.
@@ -62,23 +56,25 @@ def read_raster(
         The CRS that the raster is in. It overrules the file's own, and reprojects nothing.
     window
         A polygon layer: only the cells around it are read.
+    nodata
+        A stored value that means no data, beside any that the file declares. By default well-known codes
+        such as -9999 are found, with a warning; False keeps them as values.
     max_cells
         The most cells to read.
     """
-    with open_band(source, band=band, crs=crs) as opened:
+    with open_band(source, band=band, crs=crs, nodata=nodata) as opened:
         if window is None:
             return opened.read(None, max_cells)
-        from data_adapters.polygons import read_polygons
+        from data_adapters.clipping import Outline
 
-        polygons = read_polygons(window)
-        outline = shapely.geometrycollections(polygons.geometry.to_numpy())
-        return opened.read(move_shapes(outline, polygons.crs, opened.crs), max_cells)
+        return opened.read(Outline.of(window).beside(opened.crs, opened.label), max_cells)
 
 
 def is_raster(source: Any) -> bool:
     """Whether `source` is meant as a raster, not as a vector layer."""
     if is_path(source):
-        return Path(source).suffix.lower() in RASTER_SUFFIXES
+        path = Path(source).expanduser()
+        return is_raster_file(path) if os.path.exists(path) else path.suffix.lower() in RASTER_SUFFIXES  # noqa: PTH110
     return isinstance(source, Raster) or _is_dataset(source) or _is_data_array(source)
 
 
@@ -97,57 +93,81 @@ class Band:
         """The cells around `outline`, which is in the band's CRS, with north up unless it is rotated."""
         rows, columns = self._slices(outline)
         count = (rows.stop - rows.start) * (columns.stop - columns.start)
-        check_cells(count, max_cells, f"Reading {self.label}", "use a smaller window or a coarser raster")
+        check_cells(count, max_cells, f"Reading {self.label}", "pass a smaller window= or a coarser raster")
         a, b, _, d, e, _ = self.transform[:6]
         x, y = from_pixels(self.transform, np.array([[columns.start, rows.start]]))[0]
-        raster = _north_up(self.load(rows, columns, Affine(a, b, x, d, e, y)))
-        raster.crs, raster.notes = self.crs, list(self.notes)
+        raster = _north_up(self._load_round(rows, columns, Affine(a, b, x, d, e, y)))
+        raster.crs, raster.notes, raster._screened = self.crs, list(self.notes), True
         return raster
+
+    @property
+    def _columns_round(self) -> int:
+        """The number of columns after which a raster of the whole globe repeats itself; 0 for any other."""
+        a, b, _, d, _, _ = self.transform[:6]
+        if self.crs is None or not self.crs.is_geographic or b or d:
+            return 0
+        turn = round(360 / abs(a))
+        return turn if turn <= self.shape[1] and abs(turn - 360 / abs(a)) < 0.01 else 0
+
+    def _load_round(self, rows: slice, columns: slice, transform: Affine) -> Raster:
+        """Columns past the edge of a global raster are those at its other side."""
+        if columns.start >= 0 and columns.stop <= self.shape[1]:
+            return self.load(rows, columns, transform)
+        turn = self._columns_round
+        start, width = columns.start % turn, columns.stop - columns.start
+        pieces = (slice(start, min(turn, start + width)), slice(0, start + width - turn))
+        parts = [self.load(rows, piece, transform) for piece in pieces if piece.stop > piece.start]
+        return parts[0]._with(np.hstack([part.values for part in parts]))
 
     def _slices(self, outline: shapely.Geometry | None) -> tuple[slice, slice]:
         if outline is None:
             return slice(0, self.shape[0]), slice(0, self.shape[1])
-        xy = shapely.get_coordinates(outline)
-        extent = grid_bounds(self.transform, self.shape)
-        pixels = to_pixels(
-            self.transform, wrap_longitudes(xy[np.isfinite(xy).all(axis=1)], self.crs, extent[0])
-        )
+        xy, extent = shapely.get_coordinates(outline), grid_bounds(self.transform, self.shape)
+        pixels = to_pixels(self.transform, on_turn_of(xy[np.isfinite(xy).all(axis=1)], self.crs, extent))
         size = self.shape[::-1]
         if not len(pixels) or (pixels.max(axis=0) <= 0).any() or (pixels.min(axis=0) >= size).any():
+            check_degrees(extent, self.crs, f"the raster {self.label}")
             spans = [", ".join(f"{edge:.7g}" for edge in bounds) for bounds in (extent, outline.bounds)]
             raise InputError(
                 f"The raster {self.label} does not overlap the window: in its CRS it spans ({spans[0]}) and the "
                 f"window ({spans[1]}). Check that it is the right file, and the CRS of both."
             )
-        low = np.maximum(np.floor(pixels.min(axis=0)) - MARGIN_CELLS, 0).astype(int)
-        high = np.minimum(np.ceil(pixels.max(axis=0)) + MARGIN_CELLS, size).astype(int)
+        start, stop = np.floor(pixels.min(axis=0)) - MARGIN_CELLS, np.ceil(pixels.max(axis=0)) + MARGIN_CELLS
+        low, high = np.maximum(start, 0).astype(int), np.minimum(stop, size).astype(int)
+        if self._columns_round:
+            fits = stop[0] - start[0] < self._columns_round
+            low[0], high[0] = (start[0], stop[0]) if fits else (0, size[0])
         return slice(int(low[1]), int(high[1])), slice(int(low[0]), int(high[0]))
 
 
-def wrap_longitudes(xy: np.ndarray, crs: CRS | None, west: float) -> np.ndarray:
-    """Longitudes on the same turn of the globe as a raster that starts at `west`."""
-    if crs is None or not crs.is_geographic:
+def on_turn_of(xy: np.ndarray, crs: CRS | None, extent: Bounds) -> np.ndarray:
+    """An outline moved as one, by whole turns of the globe, to where a raster of this extent has it."""
+    if not len(xy):
         return xy
-    start = -180 if west < 0 else west - 1
-    return np.column_stack([(xy[:, 0] - min(start, west)) % 360 + min(start, west), xy[:, 1]])
+    middle = (xy.min(axis=0, keepdims=True) + xy.max(axis=0, keepdims=True)) / 2
+    return xy + 360 * np.round((wrap_longitudes(middle, crs, extent[0], extent[2]) - middle) / 360)
 
 
 @contextmanager
 def open_band(
-    source: Any, *, band: int | str | None = None, crs: Any = None, name: str = ""
+    source: Any, *, band: int | str | None = None, crs: Any = None, name: str = "", nodata: Any = None
 ) -> Iterator[Band]:
     """Open one band. Where there are several and `band` is None, one that is called `name` is taken."""
+    if not isinstance(nodata, numbers.Real | None) or nodata is True:
+        raise InputError(f"nodata must be a number, or False to keep every value; not {nodata!r}.")
     if _is_data_array(source):
         from data_adapters.raster_xarray import from_xarray
 
         source = from_xarray(source, band)
     if isinstance(source, Raster):
-        yield _memory_band(source, crs, name)
+        yield _memory_band(source, crs, name, nodata)
     elif _is_dataset(source):
-        yield _file_band(source, band, crs, name)
+        yield _file_band(source, Path(source.name).name, band, crs, name, nodata)
     elif is_path(source):
-        with _open_file(existing_path(source)) as dataset:
-            yield _file_band(dataset, band, crs, name)
+        path = existing_path(source)
+        dataset, band = open_file(path, band, name)
+        with dataset:
+            yield _file_band(dataset, path.name, band, crs, name, nodata)
     else:
         raise InputError(
             f"Cannot read a raster from a {type(source).__name__}: pass a path, an open rasterio dataset, "
@@ -163,43 +183,38 @@ def _is_data_array(source: Any) -> bool:
     return hasattr(source, "dims") and hasattr(source, "coords")
 
 
-def _open_file(path: Path) -> Any:
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", NotGeoreferencedWarning)
-            return rasterio.open(path)
-    except RasterioError:
-        raise InputError(
-            f"{path} cannot be read as a raster: it is damaged or in another format. Save it as a GeoTIFF."
-        ) from None
-
-
-def _memory_band(raster: Raster, crs: Any, name: str) -> Band:
+def _memory_band(raster: Raster, crs: Any, name: str, nodata: Any) -> Band:
     label, notes = repr(name or raster.name or "values"), Notes(raster.notes)
+    nodata = False if nodata is None and raster._screened else nodata
 
     def load(rows: slice, columns: slice, transform: Affine) -> Raster:
-        return raster._with(raster.values[rows, columns], transform)
+        return raster._with(
+            _without_codes(raster.values[rows, columns], nodata, raster.classes, label, notes), transform
+        )
 
     return Band(label, raster.transform, raster.shape, settle_crs(raster.crs, crs, label, notes), notes, load)
 
 
-def _file_band(dataset: Any, band: int | str | None, crs: Any, name: str) -> Band:
-    label, notes = Path(dataset.name).name, Notes()
+def _file_band(dataset: Any, label: str, band: int | str | None, crs: Any, name: str, nodata: Any) -> Band:
     if dataset.closed:
         raise InputError(f"The dataset {label} is closed: pass its path.")
-    number = _band_number(dataset, band, name, label)
+    number, notes = band_number(dataset, band, name, label), Notes()
     if dataset.transform.is_identity and dataset.crs is None:
         raise InputError(
             f"The raster {label} is not georeferenced: give it a place on the map in a GIS first."
         )
 
     def load(rows: slice, columns: slice, transform: Affine) -> Raster:
+        classes = class_names(dataset.tags() | dataset.tags(number))
+        stored = stored_values(dataset, number, Window.from_slices(rows, columns), label)
+        values = _without_codes(stored, nodata, classes, label, notes)
+        scale, offset = dataset.scales[number - 1], dataset.offsets[number - 1]
         return Raster(
-            _read_values(dataset, number, Window.from_slices(rows, columns), label, notes),
+            values if (scale, offset) == (1, 0) else values * scale + offset,
             transform,
             name=dataset.descriptions[number - 1] or Path(label).stem,
             unit=dataset.units[number - 1] or "",
-            classes=_class_names(dataset.tags() | dataset.tags(number)),
+            classes=classes,
         )
 
     return Band(
@@ -207,55 +222,22 @@ def _file_band(dataset: Any, band: int | str | None, crs: Any, name: str) -> Ban
     )
 
 
-def _band_number(dataset: Any, band: int | str | None, name: str, label: str) -> int:
-    names = list(dataset.descriptions)
-    data_bands = [n for n, kind in enumerate(dataset.colorinterp, 1) if kind.name != "alpha"]
-    if band is None and len(data_bands) == 1:
-        return data_bands[0]
-    wanted = name if band is None else band
-    if isinstance(wanted, str) and wanted in names:
-        return names.index(wanted) + 1
-    if isinstance(wanted, int | np.integer) and 1 <= wanted <= dataset.count:
-        return int(wanted)
-    if not names:
-        raise InputError(f"{label} holds several data sets: open one with xarray, and pass the DataArray.")
-    problem = f"has {dataset.count} bands" if band is None else f"has no band {band!r}"
-    choices = listed((each or number for number, each in enumerate(names, 1)), most=20)
-    raise InputError(f"The raster {label} {problem}: choose among {choices} with read_raster(..., band=).")
-
-
-def _read_values(dataset: Any, number: int, window: Window, label: str, notes: Notes) -> np.ndarray:
-    try:
-        stored = dataset.read(number, window=window, masked=True)
-    except RasterioError:
-        raise InputError(f"The raster {label} is damaged or cut short: copy or download it again.") from None
-    scale, offset, declared = (
-        each[number - 1] for each in (dataset.scales, dataset.offsets, dataset.nodatavals)
-    )
-    scaled = (scale, offset) != (1, 0)
-    values = stored.astype(float if scaled else np.result_type(stored.dtype, np.float32), copy=False).filled(
-        np.nan
-    )
-    if declared is not None:
-        # GDAL ignores the no-data value where the file also has a mask band.
-        values[stored.data == declared] = np.nan
-    _blank_sentinel(values, label, notes)
-    return values * scale + offset if scaled else values
-
-
-def _blank_sentinel(values: np.ndarray, label: str, notes: Notes) -> None:
-    """Treat the lowest value as no data if it is a well-known code that lies far below all the rest."""
-    lowest = np.fmin.reduce(values, axis=None)
-    if lowest in SENTINELS or lowest < -1e38:
-        coded = values == lowest
-        if not (values[~coded] < lowest / 2).any():
-            values[coded] = np.nan
-            notes.warn(f"Took the value {lowest:g} in {coded.sum():,} cells of {label} as no data.")
-
-
-def _class_names(tags: dict[str, str]) -> dict[int, str]:
-    matches = ((re.fullmatch(r"class_(-?\d+)", key, re.IGNORECASE), name) for key, name in tags.items())
-    return dict(sorted((int(match[1]), name) for match, name in matches if match))
+def _without_codes(
+    values: np.ndarray, nodata: Any, classes: dict[int, str], label: str, notes: Notes
+) -> np.ndarray:
+    if nodata is False:
+        return values
+    if nodata is not None:
+        return np.where(values == values.dtype.type(nodata), np.nan, values)
+    for code in undeclared_codes(values):
+        if code not in classes:
+            coded = values == code
+            values = np.where(coded, np.nan, values)
+            notes.warn(
+                f"Took the value {code:g} in {counted(coded.sum(), 'cell')} of {label} as no data. If it is real, "
+                "use read_raster(..., nodata=False)."
+            )
+    return values
 
 
 def _north_up(raster: Raster) -> Raster:

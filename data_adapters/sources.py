@@ -18,11 +18,15 @@ def is_path(source: Any) -> bool:
 
 def existing_path(source: str | os.PathLike[str]) -> Path:
     """The path of a local file or folder that is there."""
+    if "://" in str(source):
+        raise InputError(f"{source} is an address, and only local files are read: download it first.")
     path = Path(source).expanduser()
     if not os.path.exists(path):  # noqa: PTH110 - unlike Path.exists, it never raises
         siblings = [each.name for each in path.parent.glob("*")] if os.path.isdir(path.parent) else []  # noqa: PTH112
         remedy = did_you_mean(path.name, siblings) or " Check the path and the working folder."
         raise InputError(f"The file {source} does not exist.{remedy}")
+    if not os.access(path, os.R_OK):
+        raise InputError(f"You have no permission to read {source}: change that, or copy the file.")
     return path
 
 

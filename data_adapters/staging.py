@@ -21,6 +21,8 @@ def staged(folder: str | os.PathLike[str], *, replaces_export: bool = False) -> 
 
     With `replaces_export`, the files of the last export to this folder go too. The user's own files stay.
     """
+    if not isinstance(folder, str | os.PathLike) or "\0" in str(folder):
+        raise InputError(f"Give the path of a folder to write to, such as 'out'; not {folder!r}.")
     target = Path(folder).expanduser()
     try:
         target.mkdir(parents=True, exist_ok=True)
@@ -43,7 +45,7 @@ def staged(folder: str | os.PathLike[str], *, replaces_export: bool = False) -> 
                 with suppress(OSError):
                     emptied.rmdir()
     except OSError as error:
-        cause = "that is a file, not a folder" if target.is_file() else (error.strerror or str(error))
+        cause = "that is a file, not a folder" if os.path.isfile(target) else (error.strerror or str(error))  # noqa: PTH113
         raise InputError(
             f"Cannot write to {target}: {cause}. Earlier files are as they were. Choose another folder, "
             "free some space, or close the files in other programs."

@@ -1,28 +1,25 @@
 """Any vector layer, from a file or an object, as a GeoDataFrame.
 
 A layer's `attrs` carry its `notes`, a `label` for messages, and `bare`: true for arrays and geometries,
-which cannot state a CRS and so take the window's.
+which cannot state a CRS and so take the window's. `axes` are the columns that x and y came from, if any.
 """
 
-import warnings
-import zipfile
-from pathlib import Path
 from typing import Any
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
-import pyogrio
 import shapely
-from pyogrio.errors import DataLayerError, DataSourceError
 
+from data_adapters.clipping import Outline, clip
 from data_adapters.coordinate_columns import locate_rows
 from data_adapters.errors import InputError
-from data_adapters.notes import Notes, listed, notes_of
+from data_adapters.limits import MAX_MEGABYTES
+from data_adapters.notes import Notes, notes_of
 from data_adapters.sources import existing_path, is_path, settle_crs
+from data_adapters.vector_files import FileOptions, read_file
 
-TABLE_SUFFIXES = {".csv", ".tsv", ".txt", ".xlsx", ".xlsm"}
-PARQUET_SUFFIXES = {".parquet", ".geoparquet", ".pq"}
+SEVERAL = (shapely.GeometryType.MULTIPOINT, shapely.GeometryType.GEOMETRYCOLLECTION)
 
 
 def read_layer(
@@ -33,19 +30,58 @@ def read_layer(
     y: str | None = None,
     crs: Any = None,
     layer: str | int | None = None,
+    where: Any = None,
+    window: Any = None,
+    encoding: str | None = None,
+    max_megabytes: float = MAX_MEGABYTES,
+    single_points: bool = False,
 ) -> gpd.GeoDataFrame:
-    """A copy of the layer, with geometries of any kind. `role` names it in messages if it has no file name."""
+    """A copy of the layer, with geometries of any kind. `role` names it in messages if it has no file name.
+
+    With `single_points`, each point of a MultiPoint gets a row.
+    """
     path = existing_path(source) if is_path(source) else None
-    earlier = getattr(source, "attrs", {})
+    earlier, notes, skipped = getattr(source, "attrs", {}), Notes(notes_of(source)), 0
     label = path.name if path else earlier.get("label", role)
-    frame = _read_file(path, layer) if path else _from_object(source, label)
-    notes = Notes(notes_of(frame))
+    outline = None if window is None else Outline.of(window)
+    if path:
+        by_geometry = outline if x is None and y is None else None
+        frame, skipped = read_file(path, FileOptions(layer, encoding, max_megabytes, by_geometry, crs), notes)
+    else:
+        frame = _from_object(source, label)
     bare = not path and earlier.get("bare", not isinstance(source, gpd.GeoDataFrame | gpd.GeoSeries))
+    axes = earlier.get("axes")
     if x is not None or y is not None or not isinstance(frame, gpd.GeoDataFrame):
         frame = locate_rows(frame, x, y, crs, label, notes)
+        axes = frame.attrs["axes"]
     frame = frame.set_crs(settle_crs(frame.crs, crs, label, notes), allow_override=True)
-    frame.attrs = {"notes": list(notes), "label": label, "bare": bool(bare and frame.crs is None)}
+    frame = _exploded(frame) if single_points else frame
+    frame.attrs = attrs = {"label": label, "bare": bool(bare and frame.crs is None), "axes": axes}
+    if outline is not None:
+        frame = clip(frame, outline, skipped, label, notes)
+    if where is not None:
+        from data_adapters.row_filter import rows_where
+
+        frame = rows_where(frame, where, label, notes)
+    frame.attrs = attrs | {"notes": list(notes)}
     return frame
+
+
+def _exploded(frame: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
+    shapes = frame.geometry.to_numpy()
+    several = np.isin(shapely.get_type_id(shapes), SEVERAL) & (shapely.get_dimensions(shapes) == 0)
+    several &= ~shapely.is_empty(shapes)
+    if not several.any():
+        return frame
+    xy, owners = shapely.get_coordinates(shapes[several], return_index=True)
+    parts = np.ones(len(frame), dtype=int)
+    parts[several] = np.bincount(owners)
+    rows = np.repeat(np.arange(len(frame)), parts)
+    singles = shapes[rows]
+    singles[several[rows]] = shapely.points(xy)
+    exploded = frame.iloc[rows].copy()
+    exploded[frame.geometry.name] = gpd.array.from_shapely(singles, crs=frame.crs)
+    return exploded
 
 
 def with_notes(frame: gpd.GeoDataFrame, origin: gpd.GeoDataFrame, notes: Notes) -> gpd.GeoDataFrame:
@@ -59,6 +95,8 @@ def _from_object(source: Any, label: str) -> pd.DataFrame:
         return pd.DataFrame(source)
     if isinstance(source, pd.DataFrame):
         return source
+    if hasattr(source, "_frame"):
+        return source._frame
     if isinstance(source, gpd.GeoSeries):
         return gpd.GeoDataFrame(geometry=source.rename("geometry"))
     if isinstance(source, shapely.Geometry):
@@ -77,60 +115,3 @@ def _from_object(source: Any, label: str) -> pd.DataFrame:
             "a shapely geometry or an n×2 array."
         )
     return gpd.GeoDataFrame(geometry=shapely.points(xy[:, :2]))
-
-
-def _read_file(path: Path, layer: str | int | None) -> pd.DataFrame:
-    from data_adapters.tables import read_table
-
-    suffix = path.suffix.lower()
-    if suffix in TABLE_SUFFIXES:
-        return read_table(path) if layer is None else read_table(path, sheet=str(layer))
-    if suffix in PARQUET_SUFFIXES:
-        try:
-            return gpd.read_parquet(path)
-        except (ValueError, OSError):
-            return read_table(path)
-    try:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Measured .M. geometry")
-            dataset, name = _choose_layer(path, layer)
-            return pyogrio.read_dataframe(dataset, layer=name, force_2d=True, on_invalid="fix")
-    except (DataSourceError, DataLayerError, zipfile.BadZipFile, UnicodeDecodeError):
-        raise InputError(f"{path} cannot be read as a vector layer: {_why_unreadable(path)}") from None
-
-
-def _choose_layer(path: Path, layer: str | int | None) -> tuple[str, str]:
-    found = [
-        (dataset, str(name))
-        for dataset in _datasets(path)
-        for name, geometry_type in pyogrio.list_layers(dataset)
-        if geometry_type is not None
-    ]
-    names = [name for _, name in found]
-    if not found:
-        raise InputError(f"{path.name} holds no layer with geometries: for a plain table use read_table.")
-    if layer is None and len(found) == 1:
-        return found[0]
-    if layer in names:
-        return found[names.index(str(layer))]
-    if isinstance(layer, int) and 0 <= layer < len(found):
-        return found[layer]
-    problem = f"holds {len(found)} layers" if layer is None else f"has no layer {layer!r}"
-    raise InputError(f"{path.name} {problem}: read it with layer= set to one of {listed(names, most=30)}.")
-
-
-def _datasets(path: Path) -> list[str]:
-    """What GDAL must open. It looks for shapefiles only at the top of an archive, and users zip folders."""
-    if path.suffix.lower() != ".zip":
-        return [str(path)]
-    with zipfile.ZipFile(path) as archive:
-        members = [name for name in archive.namelist() if not name.startswith("__MACOSX")]
-    inside = {name for name in members if name.lower().endswith((".shp", ".gpkg", ".geojson"))}
-    inside |= {name[: name.lower().index(".gdb/") + 4] for name in members if ".gdb/" in name.lower()}
-    return [f"/vsizip/{path.resolve()}/{name}" for name in sorted(inside)]
-
-
-def _why_unreadable(path: Path) -> str:
-    if path.suffix.lower() == ".shp" and not any(path.with_suffix(end).exists() for end in (".shx", ".SHX")):
-        return f"{path.stem}.shx is missing. Keep all the files of a shapefile in one folder."
-    return "it is damaged or in another format. Save it as a GeoPackage, shapefile, GeoJSON or CSV."

@@ -3,11 +3,13 @@
 from typing import Any
 
 import numpy as np
+import shapely
 from pyproj import CRS
 from rasterio.enums import Resampling
 from rasterio.transform import Affine
 from rasterio.warp import calculate_default_transform, reproject
 
+from data_adapters.crs import move_shapes
 from data_adapters.raster import Raster
 
 # GDAL warps only what has a CRS.
@@ -36,6 +38,13 @@ def grid_in(
 ) -> tuple[Affine, tuple[int, int]]:
     """A north-up grid in `crs` that holds the raster, with about as many cells unless `resolution` is given."""
     rows, columns = raster.shape
+    if crs is not None and crs.is_geographic:
+        # GDAL would stretch a raster that crosses the antimeridian round the globe.
+        west, south, east, north = move_shapes(shapely.box(*raster.bounds), raster.crs, crs).bounds
+        if 180 < east < 360:
+            size = resolution or np.hypot(east - west, north - south) / np.hypot(rows, columns)
+            shape = int(np.ceil((north - south) / size)), int(np.ceil((east - west) / size))
+            return Affine(size, 0, west, 0, -size, north), shape
     transform, width, height = calculate_default_transform(
         _for_gdal(raster.crs), _for_gdal(crs), columns, rows, *raster.bounds, resolution=resolution
     )

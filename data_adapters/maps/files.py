@@ -22,6 +22,7 @@ def write_map(layer: MapLayer, folder: Path) -> None:
 
 
 def _geopackage(frame: gpd.GeoDataFrame, name: str) -> bytes:
+    frame = _with_distinct_names(frame)
     # A GeoPackage reserves two column names, and the user's table may hold either.
     taken = {str(column).lower() for column in frame.columns}
     reserved = {"FID": _unused("fid", taken), "GEOMETRY_NAME": _unused("geom", taken)}
@@ -38,6 +39,18 @@ def _geopackage(frame: gpd.GeoDataFrame, name: str) -> bytes:
             layer_options=reserved,
         )
     return memory.getvalue()
+
+
+def _with_distinct_names(frame: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
+    """A GeoPackage takes "Name" and "name" for one column, and has room for one geometry."""
+    others = [name for name in frame.select_dtypes("geometry") if name != frame.geometry.name]
+    frame, taken, names = frame.drop(columns=others), set(), []
+    # The last keeps its name, as results are added after the user's columns and the style refers to them.
+    for column in map(str, frame.columns[::-1]):
+        free = column.lower() if column == frame.geometry.name else _unused(column.lower(), taken)
+        taken.add(free)
+        names.append(column + "_" * (len(free) - len(column.lower())))
+    return frame.set_axis(names[::-1], axis=1)
 
 
 def _unused(name: str, taken: set[str]) -> str:

@@ -1,5 +1,6 @@
 """QML styles, which QGIS applies to the file of the same name."""
 
+import re
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 import numpy as np
@@ -16,7 +17,9 @@ def style_xml(layer: MapLayer) -> str:
     root = Element("qgis", version=QGIS_VERSION, styleCategories="Symbology")
     root.append(renderer(layer))
     indent(root)
-    return f"<!DOCTYPE qgis>\n{tostring(root, encoding='unicode')}\n"
+    # XML has no way to write control characters.
+    text = re.sub(r"[\x00-\x08\x0b\x0c\x0e-\x1f]", " ", tostring(root, encoding="unicode"))
+    return f"<!DOCTYPE qgis>\n{text}\n"
 
 
 def renderer(layer: MapLayer) -> Element:

@@ -10,7 +10,7 @@ import shapely
 from pyproj import CRS
 from rasterio.transform import Affine
 
-from data_adapters.crs import move_shapes, move_xy
+from data_adapters.crs import move_shapes, move_xy, wrap_longitudes
 from data_adapters.maps.colors import number_labels
 from data_adapters.maps.layers import INK, MapLayer, RasterMap, VectorMap
 from data_adapters.warping import grid_in, warp
@@ -49,7 +49,12 @@ def _image(layer: RasterMap) -> Any:
     import folium
 
     # Leaflet stretches an image evenly in Web Mercator, so that is the grid to draw it on.
-    crs = None if layer.crs is None else CRS.from_epsg(3857)
+    crs, meridian = None, 0.0
+    if layer.crs is not None:
+        outline = move_shapes(shapely.box(*layer.raster.bounds), layer.crs, CRS.from_epsg(4326))
+        meridian = (outline.bounds[0] + outline.bounds[2]) / 2
+        # About its own meridian, so that the antimeridian does not cut the image in two.
+        crs = CRS.from_proj4(f"+proj=webmerc +datum=WGS84 +lon_0={meridian}")
     transform, shape = grid_in(layer.raster, crs)
     zoom = IMAGE_PIXELS / max(shape)
     finer = Affine(transform.a / zoom, 0, transform.c, 0, transform.e / zoom, transform.f)
@@ -57,8 +62,8 @@ def _image(layer: RasterMap) -> Any:
         layer.raster, finer, (int(np.ceil(shape[0] * zoom)), int(np.ceil(shape[1] * zoom))), crs, "nearest"
     )
     corners = move_xy(np.reshape(image.bounds, (2, 2)), crs, CRS.from_epsg(4326))
-    if corners[1, 0] < corners[0, 0]:
-        corners[1, 0] += 360
+    if crs is not None:
+        corners[:, 0] = wrap_longitudes(corners, CRS.from_epsg(4326), meridian, meridian)[:, 0]
     return folium.raster_layers.ImageOverlay(
         layer.scale.rgba(image.values), corners[:, ::-1].tolist(), opacity=0.8, name=as_text(layer.name)
     )

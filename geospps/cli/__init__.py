@@ -7,7 +7,9 @@ and `run(arguments)`, which returns a fit. It imports the models inside `run`, s
 import argparse
 import importlib
 import io
+import os
 import pkgutil
+import re
 import sys
 import warnings
 from collections.abc import Sequence
@@ -16,25 +18,61 @@ import geospps
 from data_adapters.errors import DataWarning, InputError
 from geospps.cli import commands
 
+# The options that stand for an argument of the Python functions, where their names differ or there are several.
+FLAGS = {
+    "crs": ("crs", "points_crs", "window_crs"),
+    "layer": ("layer", "window_layer", "covariate_layer"),
+    "sheet": ("layer",),
+    "window": (),
+}
+
 
 def main(argv: Sequence[str] | None = None) -> int:
     arguments = _parser().parse_args(argv)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")
     try:
-        with warnings.catch_warnings():
-            # The summary repeats each of them.
-            warnings.simplefilter("ignore", DataWarning)
-            fit = arguments.run(arguments)
-            print(fit.summary())
-            options = {"per": arguments.per} if getattr(arguments, "per", None) else {}
-            print(f"\nExported to {fit.export(arguments.out, **options)}")
+        _run(arguments)
     except InputError as error:
-        print("geospps:", " ".join(str(error).splitlines()), file=sys.stderr)
+        print(
+            "geospps:", " ".join(str(error).splitlines()) + _as_flags(str(error), arguments), file=sys.stderr
+        )
         return 2
+    except MemoryError:
+        print(
+            "geospps: There is not enough memory: pass a larger --resolution, or less data.", file=sys.stderr
+        )
+        return 1
+    except BrokenPipeError:
+        # As under `| head`. Python would complain again when it flushes at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except KeyboardInterrupt:
         return 130
     return 0
+
+
+def _run(arguments: argparse.Namespace) -> None:
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", DataWarning)
+        fit = arguments.run(arguments)
+        summary = str(fit.summary())
+        options = {"per": arguments.per} if getattr(arguments, "per", None) else {}
+        try:
+            folder = fit.export(arguments.out, **options)
+        finally:
+            print(summary)
+    for text in dict.fromkeys(str(each.message) for each in caught if each.category is DataWarning):
+        if text not in summary:
+            print(f"- {text}")
+    print(f"\nExported to {folder}", flush=True)
+
+
+def _as_flags(message: str, arguments: argparse.Namespace) -> str:
+    """A remedy names arguments of Python functions: say which options they are."""
+    named = re.findall(r"(?<![\w'])([a-z_]+)=", message)
+    names = dict.fromkeys(flag for name in named for flag in FLAGS.get(name, (name,)) if flag in arguments)
+    flags = ", ".join(f"--{name.replace('_', '-')}" for name in names)
+    return f" On the command line: {flags}." if flags else ""
 
 
 def _parser() -> argparse.ArgumentParser:

@@ -16,10 +16,16 @@ from geospps.geometry.window import Window
 # scattered that its bounding box would then need more than the second number.
 CELLS_IN_WINDOW = 65_536
 CELLS_IN_BOX = 4_000_000
+# For an integral over polygons' values or distances, which change from one city block to the next.
+CELLS_FOR_DETAIL = 400_000
 
 
 def choose_grid(
-    covariates: Collection[Covariate], window: Window, resolution: float | None, max_cells: int
+    covariates: Collection[Covariate],
+    window: Window,
+    resolution: float | None,
+    max_cells: int,
+    cells_in_window: int = CELLS_IN_WINDOW,
 ) -> Grid:
     """The finest raster's grid, split if some covariate is not constant on its cells."""
     rasters = sorted(
@@ -27,7 +33,7 @@ def choose_grid(
     )
     anchor = next((raster.grid for raster in rasters if raster.grid is not None), None)
     corner = (anchor.west, anchor.north) if anchor else None
-    size = math.sqrt(max(window.area / CELLS_IN_WINDOW, np.prod(window.sides) / CELLS_IN_BOX))
+    size = math.sqrt(max(window.area / cells_in_window, np.prod(window.sides) / CELLS_IN_BOX))
     size = min([size, *(raster.cell_size for raster in rasters)])
     if resolution is not None:
         size = positive("resolution", resolution)

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from types import MappingProxyType
 
 import numpy as np
+import shapely
 
 from geospps.geometry.grid import COMPASS, Cells, Grid
 
@@ -17,6 +18,8 @@ class Covariate(ABC):
 
     classes: Mapping[int, str] = MappingProxyType({})
     is_text = False
+    # Whether it changes at the scale of city blocks, so that integrals need a finer grid.
+    is_detailed = False
 
     @abstractmethod
     def at(self, xy: np.ndarray) -> np.ndarray: ...
@@ -33,6 +36,10 @@ class Covariate(ABC):
             if len(unknown):
                 values[unknown] = self.at(xy[unknown] + step)
         return values
+
+    def gaps(self, window: shapely.Geometry) -> shapely.Geometry | None:
+        """The exact part of a window that has no value, if the layer can tell and there is any."""
+        return None
 
     def is_constant_on(self, grid: Grid) -> bool:
         """Whether each cell of the grid has one value throughout."""

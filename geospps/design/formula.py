@@ -14,12 +14,13 @@ from typing import Any
 import formulaic
 import numpy as np
 import pandas as pd
-from formulaic.errors import DataMismatchWarning, FormulaicError
+from formulaic.errors import DataMismatchWarning
 from formulaic.transforms import TRANSFORMS
 
 from data_adapters.errors import InputError
 from data_adapters.notes import listed
 from data_adapters.sources import did_you_mean
+from geospps.design.aliases import Aliased
 from geospps.design.shares import alr
 
 Classes = Mapping[str, Mapping[int, str]]
@@ -38,6 +39,10 @@ class Formula:
     response_variables: tuple[str, ...]
     categorical: tuple[str, ...]
 
+    @property
+    def _aliased(self) -> Aliased:
+        return Aliased.of(self.right, self.variables, _is_function)
+
 
 @dataclass(frozen=True, eq=False)
 class Terms:
@@ -50,26 +55,25 @@ class Terms:
     @classmethod
     def learn(cls, formula: Formula, table: pd.DataFrame, classes: Classes | None = None) -> "Terms":
         """`classes` names the codes of coded variables, so that terms read `C(landuse)[T.farm]`."""
-        with _explained(formula.right):
-            matrix = formulaic.model_matrix(
-                formula.right,
-                table.reset_index(drop=True),
-                context=_context(classes or {}),
-                na_action="ignore",
-            )
+        aliased = formula._aliased
+        data, context = _namespace(formula, table, classes or {})
+        with _explained(formula.right, aliased):
+            matrix = formulaic.model_matrix(aliased.code, data, context=context, na_action="ignore")
         return cls(formula, matrix.model_spec, classes or {})
 
     @property
     def names(self) -> list[str]:
-        return [str(name) for name in self.spec.column_names]
+        aliased = self.formula._aliased
+        return [aliased.restore(str(name)) for name in self.spec.column_names]
 
     def matrix(self, table: pd.DataFrame) -> np.ndarray:
         """A row for each row of the table. None is dropped: what cannot be computed is NaN or infinite."""
         matrix = np.empty((len(table), len(self.names)), order="F")
         for start in range(0, len(table), ROWS_AT_ONCE):
-            rows = table.iloc[start : start + ROWS_AT_ONCE].reset_index(drop=True)
-            with _explained(self.formula.right):
-                columns = self.spec.get_model_matrix(rows, context=_context(self.classes))
+            rows = table.iloc[start : start + ROWS_AT_ONCE]
+            data, context = _namespace(self.formula, rows, self.classes)
+            with _explained(self.formula.right, self.formula._aliased):
+                columns = self.spec.get_model_matrix(data, context=context)
                 matrix[start : start + len(rows)] = columns.to_numpy(dtype=float, na_value=np.nan)
         return matrix
 
@@ -79,18 +83,21 @@ def parse_formula(text: str, available: Collection[str], noun: str = "layer") ->
     if not isinstance(text, str) or not text.strip():
         raise InputError(f"A formula is text such as 'elev + grad', or '1' for a constant; not {text!r}.")
     left, right = _sides(text)
-    with _explained(text):
-        parsed = formulaic.Formula(right)
+    aliased = Aliased.of(right, available, _is_function)
+    with _explained(text, aliased, available):
+        parsed = formulaic.Formula(aliased.code)
     if not isinstance(parsed, formulaic.SimpleFormula):
         raise InputError(f"The formula {text!r} has several parts: it may have one '~', and no '|'.")
     variables: list[str] = []
     categorical: list[str] = []
     for factor in (factor for term in parsed for factor in term.factors):
         if factor.eval_method.value == "lookup":
-            variables.append(_known(factor.expr, available, noun, text))
+            variables.append(_known(aliased.name_of(factor.expr), available, noun, text))
         elif factor.eval_method.value == "python":
-            used, classed = _python_variables(factor.expr, available, noun)
+            used, classed = _python_variables(factor.expr, aliased, available, noun)
             variables, categorical = variables + used, categorical + classed
+    if "Intercept" in variables:
+        raise InputError(f"'Intercept' is the name of the constant term: give that {noun} another.")
     response = expression_variables(left, available, noun) if left else ()
     return Formula(
         right, left or None, tuple(dict.fromkeys(variables)), response, tuple(dict.fromkeys(categorical))
@@ -101,19 +108,24 @@ def expression_variables(expression: str, available: Collection[str], noun: str 
     """The variables of one Python expression, such as an offset or a response. A bare name needs no backticks."""
     if expression in available:
         return (expression,)
-    return tuple(dict.fromkeys(_python_variables(expression, available, noun)[0]))
+    aliased = Aliased.of(expression, available, _is_function)
+    return tuple(dict.fromkeys(_python_variables(aliased.code, aliased, available, noun)[0]))
 
 
 def evaluate(expression: str, table: pd.DataFrame) -> np.ndarray:
     """The value of one Python expression in each row."""
     from formulaic.utils.stateful_transforms import stateful_eval
 
-    with _explained(expression):
+    columns = {str(name): column for name, column in table.items()}
+    aliased = Aliased.of(expression, columns, _is_function)
+    with _explained(expression, aliased):
         if expression in table.columns:
             values = table[expression]
         else:
-            names = {**TRANSFORMS, **FUNCTIONS, **{str(name): column for name, column in table.items()}}
-            values = stateful_eval(expression, names, None, None, None)
+            names = {name: column for name, column in columns.items() if not _is_function(name)}
+            names |= {alias: columns[name] for alias, name in aliased.aliases.items()}
+            names |= {**TRANSFORMS, **FUNCTIONS, "Q": columns.__getitem__}
+            values = stateful_eval(aliased.code, names, None, None, None)
         return np.broadcast_to(np.asarray(values, dtype=float), len(table)).copy()
 
 
@@ -127,18 +139,11 @@ def _sides(text: str) -> tuple[str, str]:
     return "", text.strip()
 
 
-def _python_variables(expression: str, available: Collection[str], noun: str) -> tuple[list[str], list[str]]:
-    quoted: dict[str, str] = {}
-
-    def stand_in(match: re.Match[str]) -> str:
-        if match[1] is None:
-            return match[0]
-        alias = f"_quoted_{len(quoted)}"
-        quoted[alias] = match[1]
-        return alias
-
-    with _explained(expression):
-        code = re.sub(r"'[^']*'|\"[^\"]*\"|`([^`]*)`", stand_in, expression)
+def _python_variables(
+    code: str, aliased: Aliased, available: Collection[str], noun: str
+) -> tuple[list[str], list[str]]:
+    expression, quoted = aliased.restore(code), aliased.aliases
+    with _explained(expression, aliased, available):
         nodes = list(ast.walk(ast.parse(code.strip(), mode="eval")))
     calls = [(node.func, node.args) for node in nodes if isinstance(node, ast.Call)]
     for function, _ in calls:
@@ -148,16 +153,11 @@ def _python_variables(expression: str, available: Collection[str], noun: str) ->
                 "or I, C, bs, cr, poly, scale, center or alr."
             )
     called = [function for function, _ in calls]
-    names = [
-        quoted.get(node.id, node.id) for node in nodes if isinstance(node, ast.Name) and node not in called
-    ]
+    identifiers = [node.id for node in nodes if isinstance(node, ast.Name) and node not in called]
+    names = [quoted.get(each, each) for each in identifiers if not _is_function(each)]
     firsts = [(function.id, args[0]) for function, args in calls if isinstance(function, ast.Name) and args]
     names += [str(first.value) for name, first in firsts if name == "Q" and isinstance(first, ast.Constant)]
-    used = [
-        _known(name, available, noun, expression)
-        for name in names
-        if name in available or not _is_function(name)
-    ]
+    used = [_known(name, available, noun, expression) for name in names]
     classed = [
         quoted.get(first.id, first.id)
         for name, first in firsts
@@ -174,17 +174,28 @@ def _known(name: str, available: Collection[str], noun: str, text: str) -> str:
     if name in available:
         return name
     names = [str(each) for each in available]
-    unquoted = [
-        each for each in names if not each.isidentifier() and each in text and f"`{each}`" not in text
-    ]
-    hint = f" Write `{unquoted[0]}` in backticks." if unquoted else did_you_mean(name, names)
+    hint = _backticks_hint(text, names) or did_you_mean(name, names)
     raise InputError(
         f"There is no {noun} {name!r} for {text!r}; the {noun}s are {listed(names, most=20)}.{hint}"
     )
 
 
-def _context(classes: Classes) -> dict[str, Any]:
-    return {**FUNCTIONS, "C": partial(_as_classes, classes)}
+def _backticks_hint(text: str, available: Collection[str]) -> str:
+    names = (str(each) for each in available)
+    unquoted = [
+        each for each in names if not each.isidentifier() and each in text and f"`{each}`" not in text
+    ]
+    return f" Write `{max(unquoted, key=len)}` in backticks." if unquoted else ""
+
+
+def _namespace(
+    formula: Formula, table: pd.DataFrame, classes: Classes
+) -> tuple[pd.DataFrame, dict[str, Any]]:
+    """The data and the context for formulaic. No column may hide a function of its name."""
+    table = table.reset_index(drop=True)
+    data = table[[name for name in formula.variables if not _is_function(name)]]
+    aliased = {alias: table[name] for alias, name in formula._aliased.aliases.items()}
+    return data, {**FUNCTIONS, "C": partial(_as_classes, classes), "Q": table.__getitem__, **aliased}
 
 
 def _as_classes(classes: Classes, data: Any, contrasts: Any = None, **options: Any) -> Any:
@@ -212,24 +223,17 @@ def _as_classes(classes: Classes, data: Any, contrasts: Any = None, **options: A
 
 
 @contextmanager
-def _explained(text: str) -> Iterator[None]:
+def _explained(text: str, aliased: Aliased, available: Collection[str] = ()) -> Iterator[None]:
     """Turn whatever a formula raises into one line."""
     try:
         with np.errstate(all="ignore"), warnings.catch_warnings():
             warnings.simplefilter("error", DataMismatchWarning)
             yield
-    except InputError:
+    except (InputError, MemoryError):
         raise
-    except (
-        FormulaicError,
-        DataMismatchWarning,
-        SyntaxError,
-        ValueError,
-        TypeError,
-        LookupError,
-        AttributeError,
-    ) as error:
-        if isinstance(error.__cause__, InputError):
+    except Exception as error:
+        if isinstance(error.__cause__, InputError | MemoryError):
             raise error.__cause__ from None
-        reason = str(error.__cause__ or error).strip().splitlines()[0]
-        raise InputError(f"The formula {text!r} cannot be used: {reason}") from None
+        reason = aliased.restore(str(error.__cause__ or error)).strip().partition("\n")[0].rstrip(".")
+        hint = _backticks_hint(text, available)
+        raise InputError(f"The formula {text!r} cannot be used: {reason}.{hint}") from None

@@ -83,12 +83,13 @@ def _meaning_of_vectors(source: Any, name: str) -> Distance | Column:
         raise InputError(
             f"The array for {name!r} has no place on the map: pass Raster(values, transform, crs)."
         )
-    layer = read_layer(getattr(source, "_frame", source), f"the layer {name!r}")
+    layer = read_layer(source, f"the layer {name!r}")
     columns = [column for column in layer.columns if column != layer.geometry.name]
     if not columns or not (shapely.get_dimensions(layer.geometry.to_numpy()) == 2).any():
         return Distance(layer)
-    if name in columns:
-        return Column(layer, name)
+    alike = [name] if name in columns else [c for c in columns if str(c).lower() == name.lower()]
+    if len(alike) == 1:
+        return Column(layer, alike[0])
     raise InputError(
         f"The polygons for {name!r} have no column of that name. Pass Column(polygons, column) with one of "
         f"{listed(columns)}, or Distance(polygons) for the distance to them."

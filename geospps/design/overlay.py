@@ -10,7 +10,8 @@ import shapely
 
 from data_adapters.errors import InputError
 from data_adapters.notes import Notes, counted, listed
-from geospps.design.analysis_grid import choose_grid
+from data_adapters.polygons import valid_polygon
+from geospps.design.analysis_grid import CELLS_FOR_DETAIL, CELLS_IN_WINDOW, choose_grid
 from geospps.design.covariate import Covariate
 from geospps.design.layers import as_table
 from geospps.geometry.grid import Cells
@@ -59,14 +60,7 @@ class Overlay:
             return self
         window, kept = self.pattern.window, self.cells.subset(~lost)
         stays = ~lost[self.cell_of(self.pattern.xy)] | (kept.find(self.pattern.xy) >= 0)
-        if not stays.any():
-            where = "the whole window" if lost.all() else f"every one of the {counted(len(stays), 'event')}"
-            raise InputError(f"{cause} at {where}: check that the layers are of this place, and their CRS.")
-        area = self.cells.area[lost].sum()
-        notes.warn(
-            f"{cause} on {100 * area / window.area:.3g}% of the window: left out that area "
-            f"({window._area_text(area)}) and its {counted((~stays).sum(), 'event')}."
-        )
+        _count_loss(cause, window, self.cells.area[lost].sum(), stays, notes)
         pattern = self.pattern._subset(stays, window._with_polygon(_cut_out(window, self.cells.subset(lost))))
         return replace(
             self, pattern=pattern, cells=kept, values={k: v[~lost] for k, v in self.values.items()}
@@ -91,9 +85,11 @@ def overlay(
     notes: Notes,
 ) -> Overlay:
     """Put all covariates on one grid, and shrink the window to where they are known and can be fitted."""
+    pattern = _without_gaps(pattern, covariates, notes)
     window = pattern.window
     categorical = [name for name, covariate in covariates.items() if name in categorical or covariate.is_text]
-    grid = choose_grid(covariates.values(), window, resolution, max_cells)
+    least = CELLS_FOR_DETAIL if any(each.is_detailed for each in covariates.values()) else CELLS_IN_WINDOW
+    grid = choose_grid(covariates.values(), window, resolution, max_cells, least)
     covariates = {name: each.for_grid(grid, name in categorical) for name, each in covariates.items()}
     is_exact = all(covariate.is_constant_on(grid) for covariate in covariates.values())
     cells = Cells.inside(grid, window.polygon)
@@ -120,6 +116,29 @@ def cell_values(covariates: Mapping[str, Covariate], cells: Cells, window: Windo
         rim = rim[~window.contains(nodes[rim])]
         values[name][rim] = covariates[name].near(nodes[rim], max(grid.width, grid.height))
     return values
+
+
+def _without_gaps(pattern: PointPattern, covariates: Mapping[str, Covariate], notes: Notes) -> PointPattern:
+    """Cut the window along the polygons' own edges, so that the grid does not decide which events stay."""
+    window = pattern.window
+    gaps = {name: gap for name, each in covariates.items() if (gap := each.gaps(window.polygon)) is not None}
+    if not gaps:
+        return pattern
+    rest = window._with_polygon(valid_polygon(window.polygon.difference(shapely.union_all([*gaps.values()]))))
+    stays = rest.contains(pattern.xy) if rest.area else np.zeros(len(pattern), dtype=bool)
+    _count_loss(f"There is no data for {listed(gaps)}", window, window.area - rest.area, stays, notes)
+    return pattern._subset(stays, rest)
+
+
+def _count_loss(cause: str, window: Window, area: float, stays: np.ndarray, notes: Notes) -> None:
+    if not stays.any():
+        everywhere = area > (1 - 1e-6) * window.area
+        where = "the whole window" if everywhere else f"every one of the {counted(len(stays), 'event')}"
+        raise InputError(f"{cause} at {where}: check that the layers are of this place, and their CRS.")
+    notes.warn(
+        f"{cause} on {100 * area / window.area:.3g}% of the window: left out that area "
+        f"({window._area_text(area)}) and its {counted((~stays).sum(), 'event')}."
+    )
 
 
 def _nodes(cells: Cells, window: Window) -> np.ndarray:

@@ -9,8 +9,8 @@ import shapely
 from data_adapters.crs import check_not_degrees, move_shapes, move_xy, same_crs
 from data_adapters.errors import InputError
 from data_adapters.notes import Notes, counted
-from data_adapters.raster import ON_EDGE, Raster, from_pixels, grid_bounds, to_pixels
-from data_adapters.raster_reading import open_band, wrap_longitudes
+from data_adapters.raster import ON_EDGE, Raster, grid_bounds, to_pixels
+from data_adapters.raster_reading import on_turn_of, open_band
 from data_adapters.warping import warp
 from geospps.design.covariate import Covariate
 from geospps.geometry.coverage import coverage
@@ -57,13 +57,16 @@ class RasterCovariate(Covariate):
     @property
     def cell_size(self) -> float:
         """The side of a square as large as a cell, in the working CRS."""
-        middle = np.array(self.raster.shape[::-1]) // 2 + np.array([(0, 0), (1, 0), (0, 1)])
-        corners = move_xy(from_pixels(self.raster.transform, middle), self.raster.crs, self.window.crs)
-        return float(np.sqrt(abs(np.linalg.det(corners[1:] - corners[0]))))
+        a, b, _, d, e, _ = self.raster.transform[:6]
+        if same_crs(self.raster.crs, self.window.crs):
+            return float(np.sqrt(abs(a * e - b * d)))
+        # Measured in the window, and over a part of a cell: a coarse one may reach where the CRS does not.
+        middle = move_xy(np.array(self.window.polygon.centroid.coords), self.window.crs, self.raster.crs)
+        corners = move_xy(middle + np.array([(0, 0), (a, d), (b, e)]) / 100, self.raster.crs, self.window.crs)
+        return float(100 * np.sqrt(abs(np.linalg.det(corners[1:] - corners[0]))))
 
     def at(self, xy: np.ndarray) -> np.ndarray:
-        moved = move_xy(xy, self.window.crs, self.raster.crs)
-        return self.raster._at(wrap_longitudes(moved, self.raster.crs, self.raster.bounds[0]))
+        return self.raster._at(move_xy(xy, self.window.crs, self.raster.crs))
 
     def on_cells(self, cells: Cells, nodes: np.ndarray | None) -> np.ndarray:
         own = self.grid
@@ -106,7 +109,7 @@ def _with_rim_filled(raster: Raster, outline: shapely.Geometry, name: str, notes
     if not unknown.any():
         return raster
     pixels = shapely.transform(
-        outline, lambda xy: to_pixels(raster.transform, wrap_longitudes(xy, raster.crs, raster.bounds[0]))
+        outline, lambda xy: to_pixels(raster.transform, on_turn_of(xy, raster.crs, raster.bounds))
     )
     share = coverage(pixels, raster.shape)
     rows, columns = np.nonzero(unknown & (share > 0) & (share < 1))

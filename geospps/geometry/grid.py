@@ -10,6 +10,7 @@ from pyproj import CRS
 from rasterio.transform import Affine
 
 from data_adapters.crs import Bounds
+from data_adapters.errors import InputError
 from data_adapters.raster import ON_EDGE, Raster, cell_numbers, to_pixels
 from geospps.geometry.coverage import coverage
 
@@ -44,6 +45,10 @@ class Grid:
         """Cells of just this size, with a corner at `corner`, that cover the bounds."""
         west, south, east, north = bounds
         x, y = corner or (west, north)
+        if max(east - west, north - south) > 1e12 * min(width, height):
+            raise InputError(
+                f"Cells of {width:g} are far too small for this window: pass a larger resolution=."
+            )
         left, right = math.floor((west - x) / width + ON_EDGE), math.ceil((east - x) / width - ON_EDGE)
         top, bottom = math.floor((y - north) / height + ON_EDGE), math.ceil((y - south) / height - ON_EDGE)
         return cls(

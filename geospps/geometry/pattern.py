@@ -8,13 +8,16 @@ import numpy as np
 import shapely
 from pyproj import CRS
 
-from data_adapters.crs import check_degrees, move_xy
+from data_adapters.crs import check_degrees, move_xy, swap_remedy
 from data_adapters.errors import InputError
 from data_adapters.maps import MapLayer, VectorMap, draw, web_map
+from data_adapters.misplacement import explain_miss
 from data_adapters.notes import Notes, counted, notes_of
 from data_adapters.points import point_coordinates, read_points
-from geospps.geometry.misplacement import explain_miss
 from geospps.geometry.window import Window, crs_of_layer, make_window
+
+# Fewer events than this may fit the window better when swapped by mere chance.
+FEWEST_TO_SUSPECT = 10
 
 
 class PointPattern:
@@ -44,20 +47,16 @@ class PointPattern:
     _attributes: Any
 
     def __init__(self, points: Any, window: Any, crs: Any = None) -> None:
-        layer = read_points(getattr(points, "_frame", points))
+        layer = read_points(points)
         label, notes = layer.attrs["label"], Notes(notes_of(layer))
         if not len(layer):
-            raise InputError(f"There are no points in {label}.")
+            raise InputError(f"There are no points in {label}: check the file, and any filter.")
         region = make_window(window, crs, notes, companion=layer)
-        given, given_crs = (
-            point_coordinates(layer),
-            crs_of_layer(region, layer.crs, label, bare=layer.attrs["bare"]),
-        )
-        check_degrees((*given.min(axis=0), *given.max(axis=0)), given_crs, label)
-        xy = move_xy(given, given_crs, region.crs)
-        inside = region.contains(xy)
-        if not inside.any():
-            raise InputError(explain_miss(given, given_crs, label, region.contains, region.crs))
+        if layer.crs is None and region.stated_crs is not None:
+            # With a CRS, (0, 0) and impossible degrees can be told.
+            layer = read_points(layer, crs=None if layer.attrs["bare"] else region.stated_crs)
+            notes.inherit(notes_of(layer))
+        xy, inside = _place(layer, region)
         if not inside.all():
             notes.warn(
                 f"Dropped {counted((~inside).sum(), 'event')} outside the window, of {len(xy):,} in {label}."
@@ -125,6 +124,29 @@ class PointPattern:
     def _maps(self) -> list[MapLayer]:
         events = gpd.GeoDataFrame(geometry=shapely.points(self.xy), crs=self.crs)
         return [self.window._map(), VectorMap("events", events)]
+
+
+def _place(layer: gpd.GeoDataFrame, window: Window) -> tuple[np.ndarray, np.ndarray]:
+    """The working coordinates, and which of them are in the window."""
+    label, axes, given = layer.attrs["label"], layer.attrs["axes"], point_coordinates(layer)
+    crs = crs_of_layer(window, layer.crs, label, bare=layer.attrs["bare"])
+    check_degrees((*given.min(axis=0), *given.max(axis=0)), crs, label, axes)
+    xy = move_xy(given, crs, window.crs)
+    inside = window.contains(xy)
+    if not inside.all():
+        doubtful = ~inside & np.isfinite(xy).all(axis=1)
+        inside[doubtful] = window._contains_as_given(given[doubtful], crs)
+    if not inside.any():
+        raise InputError(explain_miss(given, crs, label, window.contains, window.crs, axes))
+    lost = int((~inside).sum())
+    if lost >= max(FEWEST_TO_SUSPECT, len(xy) / 10) and (
+        window.contains(move_xy(given[:, ::-1], crs, window.crs)).all()
+    ):
+        raise InputError(
+            f"Of the {len(xy):,} points in {label}, {lost:,} are outside the window, and none would be with x and y "
+            f"swapped: {swap_remedy(axes)} If they are right, clip them with read_points(..., window=)."
+        )
+    return xy, inside
 
 
 def check_pattern(pattern: object, least: int = 1) -> PointPattern:

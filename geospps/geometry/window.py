@@ -9,16 +9,19 @@ import numpy as np
 import shapely
 from pyproj import CRS
 
+from data_adapters.clipping import ON_BOUNDARY
 from data_adapters.crs import (
     Bounds,
     as_crs,
     check_degrees,
     crs_name,
     distorts_area,
+    fits_degrees,
     local_crs,
     move_shapes,
     move_xy,
     same_crs,
+    scale_error,
 )
 from data_adapters.errors import InputError
 from data_adapters.maps import VectorMap
@@ -27,8 +30,8 @@ from data_adapters.points import point_coordinates, read_locations
 from data_adapters.polygons import read_polygons, valid_polygon
 from data_adapters.units import Unit, unit_of
 
-# A point this near the boundary, as a share of the window's size, is on it. Reprojection moves points that far.
-ON_BOUNDARY = 1e-6
+# A projection that is off by more than this share in length was made for some other place.
+MOST_SCALE_ERROR = 0.03
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -36,13 +39,15 @@ class Window:
     """A polygon, perhaps with holes and several parts, in the CRS that the fit works in.
 
     `given_crs` is the window's CRS as the user gave it, which arrays and geometries are taken to be in.
-    `stated_crs` is the user's `crs=`, which goes to every layer that has none.
+    `stated_crs` is the user's `crs=`, which goes to every layer that has none. `given_shapes` are the polygons as
+    they were before any reprojection.
     """
 
     polygon: shapely.Geometry
     crs: CRS | None = None
     given_crs: CRS | None = None
     stated_crs: CRS | None = None
+    given_shapes: np.ndarray | None = None
 
     @cached_property
     def area(self) -> float:
@@ -72,8 +77,17 @@ class Window:
         inside[near] = shapely.dwithin(self.polygon, shapely.points(xy[near]), hair)
         return inside
 
+    def _contains_as_given(self, xy: np.ndarray, crs: CRS | None) -> np.ndarray:
+        """Which locations were in the window before it moved. Edges bend, and may leave a point on one behind."""
+        inside = np.zeros(len(xy), dtype=bool)
+        if self.given_shapes is not None:
+            points = shapely.points(move_xy(xy, crs, self.given_crs))
+            hair = ON_BOUNDARY * np.sqrt(shapely.area(self.given_shapes).sum())
+            inside[shapely.STRtree(points).query(self.given_shapes, "dwithin", hair)[1]] = True
+        return inside
+
     def _with_polygon(self, polygon: shapely.Geometry) -> "Window":
-        return replace(self, polygon=polygon)
+        return replace(self, polygon=polygon, given_shapes=None)
 
     def _map(self) -> VectorMap:
         return VectorMap("window", gpd.GeoDataFrame(geometry=[self.polygon], crs=self.crs))
@@ -105,17 +119,42 @@ def make_window(source: Any, crs: Any, notes: Notes, companion: gpd.GeoDataFrame
     given = polygons.crs or stated
     if given is None and polygons.attrs["bare"] and companion is not None:
         given = companion.crs
-    if polygons.crs is None and given is not None:
+    if as_crs(polygons.crs) is None and given is not None:
         polygons = read_polygons(polygons, crs=given)
     shapes, working = polygons.geometry.to_numpy(), as_crs(given)
+    given_shapes = None
     if working is not None and distorts_area(working):
-        working = local_crs(shapely.get_coordinates(shapes), working)
+        given_shapes, working = shapes, local_crs(shapely.get_coordinates(shapes), working)
         notes.warn(
             f"Moved the layers from {crs_name(given)} to {crs_name(working)}, to measure areas and distances."
         )
         shapes = move_shapes(shapes, given, working)
+    else:
+        doubt_plane(polygons, notes)
     valid = [shape if shape.is_valid else valid_polygon(shape) for shape in shapely.force_2d(shapes)]
-    return Window(valid[0] if len(valid) == 1 else shapely.union_all(valid), working, as_crs(given), stated)
+    polygon = valid[0] if len(valid) == 1 else shapely.union_all(valid)
+    return Window(polygon, working, as_crs(given), stated, given_shapes)
+
+
+def doubt_plane(polygons: gpd.GeoDataFrame, notes: Notes) -> None:
+    """Warn if coordinates that will be used as they are do not measure the ground well."""
+    bounds, label = tuple(polygons.total_bounds), polygons.attrs["label"]
+    low, high = np.reshape(bounds, (2, 2))
+    if (crs := as_crs(polygons.crs)) is None:
+        if (
+            not polygons.attrs["bare"]
+            and fits_degrees(bounds)
+            and np.hypot(*low) > 3 * np.hypot(*(high - low))
+        ):
+            notes.warn(
+                f"There is no CRS on {label}, so it is taken as planar, but its coordinates look like degrees. "
+                "If they are, pass crs='EPSG:4326'."
+            )
+    elif (error := scale_error(crs, *(low + high) / 2)) > MOST_SCALE_ERROR:
+        notes.warn(
+            f"Lengths in {crs_name(crs)} are off by up to {error:.0%} at {label}: for true distances and areas, "
+            "reproject it to a local CRS."
+        )
 
 
 def crs_of_layer(window: Window, own: CRS | None, label: str, *, bare: bool = False) -> CRS | None:
@@ -141,7 +180,7 @@ def bring(layer: gpd.GeoDataFrame, window: Window) -> gpd.GeoDataFrame:
     if same_crs(crs, window.crs):
         return layer.set_crs(window.crs, allow_override=True)
     if np.isfinite(layer.total_bounds).all():
-        check_degrees(tuple(layer.total_bounds), crs, label)
+        check_degrees(tuple(layer.total_bounds), crs, label, layer.attrs.get("axes"))
     moved = layer.set_crs(window.crs, allow_override=True)
     shapes = move_shapes(layer.geometry.to_numpy(), crs, window.crs)
     moved[layer.geometry.name] = gpd.array.from_shapely(shapes, crs=window.crs)
@@ -150,9 +189,11 @@ def bring(layer: gpd.GeoDataFrame, window: Window) -> gpd.GeoDataFrame:
 
 def locate(at: Any, window: Window, crs: Any = None) -> np.ndarray:
     """The working coordinates of the places at which a user asks for values."""
-    locations = read_locations(getattr(at, "_frame", at), crs)
+    locations = read_locations(at, crs)
     # Plain coordinates follow the window here, even where `crs=` spoke for another layer.
     own = window.given_crs if locations.attrs["bare"] else locations.crs
-    return move_xy(
-        point_coordinates(locations), crs_of_layer(window, own, locations.attrs["label"]), window.crs
-    )
+    xy, own = point_coordinates(locations), crs_of_layer(window, own, locations.attrs["label"])
+    if len(known := xy[np.isfinite(xy).all(axis=1)]):
+        middle = np.median(known, axis=0)
+        check_degrees((*middle, *middle), own, locations.attrs["label"], locations.attrs["axes"])
+    return move_xy(xy, own, window.crs)

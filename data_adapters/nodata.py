@@ -1,0 +1,70 @@
+"""Values that stand for no data in files that forget to say so."""
+
+import numpy as np
+import pandas as pd
+
+from data_adapters.notes import Notes, counted
+
+# Hardly any quantity takes one of these by chance.
+SURE_CODES = (-9999, -99999, -999999, -9999.9, -9999.99, -32768, -32767, -2147483648, -2147483647, 4294967295)
+# These may be real, as 255 is in a mask of 0 and 255.
+LIKELY_CODES = (-999, -999.9, -8888, -128, 255, 9999, 32767, 65535, 99999, 2147483647)
+# The fill values of floating-point formats: 1e20, 9.97e36, ±3.4e38 and so on.
+HUGE = 1e19
+# A code that may be real counts only if it lies beyond the other values by this share of their range.
+FAR = 1.0
+# A sure code needs a much smaller gap, as -9999 has under an ocean's depths.
+APART = 0.1
+
+
+def without_codes(column: pd.Series, label: str, notes: Notes) -> pd.Series:
+    """A column with NaN for infinities and for negative codes, as shapefiles cannot always store a null."""
+    if column.dtype.kind not in "iuf":
+        return column
+    values = column.to_numpy(dtype=float, na_value=np.nan)
+    codes = [code for code in undeclared_codes(values) if code < -128]
+    if (coded := np.isin(values, codes)).any():
+        notes.warn(
+            f"Took {codes[0]:g} in {counted(coded.sum(), 'row')} of the column {column.name!r} of {label} as missing."
+        )
+    lost = coded | np.isinf(values)
+    return column.astype(float).mask(lost) if lost.any() else column
+
+
+def undeclared_codes(values: np.ndarray) -> list[float]:
+    """The well-known codes that lie at either end of the values, and apart from all the rest."""
+    found: list[float] = []
+    while values.size:
+        ends = (np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None))
+        code = next((end for end in sorted(ends, key=abs, reverse=True) if _is_code(end, values)), None)
+        if code is None:
+            break
+        found.append(code)
+        values = values[values != code]
+    return found
+
+
+def _is_code(value: float, values: np.ndarray) -> bool:
+    sure = abs(value) > HUGE or _among(value, SURE_CODES)
+    if not (sure or _among(value, LIKELY_CODES)):
+        return False
+    rest = values[(values != value) & ~np.isnan(values)].astype(float)
+    if abs(value) > HUGE:
+        return not ((np.abs(rest) > HUGE / 1e3) & (np.abs(rest) < HUGE)).any() and (
+            len(np.unique(rest[np.abs(rest) > HUGE])) < 3
+        )
+    # A second code must not hide the first.
+    rest = rest[~np.isin(rest, SURE_CODES)]
+    if not rest.size:
+        return sure
+    gap, spread = np.abs(rest - value).min(), np.ptp(rest)
+    if sure:
+        return bool(gap > min(APART * spread, abs(value) / 2))
+    # A few values far apart are weights or classes, whatever they are.
+    return bool(
+        gap > max(FAR * spread, abs(value) / 2) and len(np.unique(rest[:: -(-rest.size // 100_000)])) > 2
+    )
+
+
+def _among(value: float, codes: tuple[float, ...]) -> bool:
+    return bool(value in codes or (np.float32(value) == value and np.float32(value) in np.float32(codes)))
