@@ -19,14 +19,14 @@ from geospps.intensity.quadrature import Estimate, Quadrature, squared_error
 from geospps.intensity.surface import Surface
 from geospps.variance.choice import as_variance
 from geospps.variance.score import Score
-from geospps.variance.strategy import Variance
+from geospps.variance.strategy import FittedVariance, Variance
 
 QUADRATURES: dict[str, type[Quadrature]] = {
     "grid": GridQuadrature,
     "dirichlet": Dirichlet,
     "logistic": Logistic,
 }
-# In Poisson standard errors.
+# In standard errors.
 TOLERABLE_ERROR = 0.5
 EVENTS_PER_TERM = 10
 
@@ -89,17 +89,18 @@ def fit_intensity(
     estimate = _maximize(quadrature, design, random, notes)
     intensity = np.exp(design.cells.log_intensity(estimate.coefficients))
     score = _score(design, estimate, intensity)
-    facts = _model_facts(design, estimate, squared_error(design, intensity), score, notes)
     variance_seed = int(random.integers(2**63))
+    fitted = strategy._estimate(score, np.random.default_rng(variance_seed))
+    error = _quadrature_fact(squared_error(design, intensity), score, fitted, notes)
     return IntensityFit(
-        strategy._estimate(score, np.random.default_rng(variance_seed)),
+        fitted,
         tuple(design.terms.names),
         design.basis @ estimate.coefficients,
         score,
         Surface(design.overlay.pattern.window, design.overlay.cells),
         intensity,
         design.cells.matrix,
-        facts,
+        {"Model": _model_fact(design), "Quadrature": f"{estimate.description}, {error}"},
         tuple(notes),
         variance_seed,
     )
@@ -150,23 +151,20 @@ def _score(design: Design, estimate: Estimate, intensity: np.ndarray) -> Score:
     )
 
 
-def _model_facts(
-    design: Design, estimate: Estimate, squared: np.ndarray, score: Score, notes: Notes
-) -> dict[str, str]:
-    error = np.sqrt(np.abs(score.variances(squared)) / score.variances(score.poisson_part)).max()
-    if error > TOLERABLE_ERROR:
+def _quadrature_fact(squared: np.ndarray, score: Score, variance: FittedVariance, notes: Notes) -> str:
+    """How far off the quadrature is, with a warning if that matters beside the standard errors."""
+    errors = np.abs(score.variances(squared))
+    if (share := np.sqrt(errors / score.variances(variance._middle)).max()) > TOLERABLE_ERROR:
         notes.warn(
-            f"The quadrature may move an estimate by {error:.2g} Poisson standard errors: pass a smaller "
+            f"The quadrature may move an estimate by {share:.2g} standard errors: pass a smaller "
             "resolution=, or more dummy points."
         )
-    offset = (
-        ""
-        if design.offset is None
-        else " + offset" + ("" if design.offset == OFFSET_LAYER else f"({design.offset})")
-    )
-    unit = design.overlay.pattern.window.unit.square
-    return {
-        "Model": f"log(events per {unit}) ~ {design.terms.formula.right}{offset}",
-        "Quadrature": estimate.description
-        + (f", error {error:.2g} Poisson SE" if error > 1e-6 else ", exact"),
-    }
+    error = np.sqrt(errors / score.variances(score.poisson_part)).max()
+    return f"error {error:.2g} Poisson SE" if error > 1e-6 else "exact"
+
+
+def _model_fact(design: Design) -> str:
+    model = f"log(events per {design.overlay.pattern.window.unit.square}) ~ {design.terms.formula.right}"
+    if design.offset is None:
+        return model
+    return f"{model} + offset" if design.offset == OFFSET_LAYER else f"{model} + offset({design.offset})"

@@ -1,25 +1,29 @@
 """What all fits of an intensity share: variances that can be swapped, prediction and maps."""
 
 import os
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 
 from data_adapters.crs import same_crs
 from data_adapters.errors import InputError
 from data_adapters.limits import MAX_CELLS
 from data_adapters.maps import MapLayer, RasterMap
 from data_adapters.notes import Notes, counted
+from geospps.choices import Seed, generator
 from geospps.geometry.pattern import PointPattern
 from geospps.geometry.window import locate
 from geospps.intensity.surface import Surface
 from geospps.results.coefficients import Coefficients
 from geospps.results.export import export_folder
 from geospps.results.fit import CoefficientFit
-from geospps.variance.choice import as_variance
+from geospps.simulate.scatter import Scatter
+from geospps.variance.choice import VARIANCES, as_variance
 from geospps.variance.score import Score
 from geospps.variance.strategy import FittedVariance, Variance
 
@@ -48,6 +52,45 @@ class PointProcessFit(CoefficientFit):
         """The same estimates with other standard errors. Nothing is refitted."""
         return replace(
             self, variance=as_variance(variance)._estimate(self._score, np.random.default_rng(self._seed))
+        )
+
+    def compare_variances(
+        self, variances: Iterable[str | Variance] | Mapping[str, str | Variance] | None = None
+    ) -> pd.DataFrame:
+        """The standard errors under every variance, or under those given, and how much wider than Poisson each is.
+
+        The columns are `std_error` and `times_poisson`, each by variance. A variance that these data cannot
+        give is left out, with a warning.
+        """
+        if not isinstance(variances, Mapping):
+            chosen = (
+                [variances]
+                if isinstance(variances, str | Variance)
+                else VARIANCES
+                if variances is None
+                else variances
+            )
+            variances = {each if isinstance(each, str) else repr(each): each for each in chosen}
+        errors = {}
+        for name, strategy in [(name, as_variance(each)) for name, each in variances.items()]:
+            try:
+                errors[name] = self.with_variance(strategy).bse
+            except InputError as refusal:
+                Notes().warn(f"Left out {name!r}: {refusal}")
+        table = pd.DataFrame(errors, index=list(self._names))
+        return pd.concat(
+            {"std_error": table, "times_poisson": table.div(self.with_variance("poisson").bse, axis=0)},
+            axis=1,
+        )
+
+    def simulate(self, *, seed: Seed = 0) -> PointPattern:
+        """A new pattern from the fitted intensity, clustered as the fit's variance says.
+
+        The bootstrap has no model of its own, and uses that of "auto". No location is repeated.
+        """
+        scatter = Scatter(self._surface.window, self._surface.cells, self._intensity)
+        return PointPattern._trusted(
+            scatter.clustered(self.variance._clustering, generator(seed)), scatter.window
         )
 
     def predict(
@@ -146,7 +189,7 @@ class PointProcessFit(CoefficientFit):
             RasterMap("intensity", self.predict(per=per)),
             RasterMap("intensity_se", self.predict_se(per=per), "magma"),
             *self.pattern._maps(),
-            *self.variance._maps,
+            *self.variance._maps(),
         ]
 
     def _view(self) -> list[MapLayer]:

@@ -1,6 +1,6 @@
 """Random events under an intensity that is constant on cells."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -8,6 +8,7 @@ from data_adapters.errors import InputError
 from geospps.geometry.grid import Cells
 from geospps.geometry.window import Window
 from geospps.simulate.field import CELLS_IN_SCALE, MOST_CELLS_A_SIDE, standard_field
+from geospps.variance.strategy import Clustering
 
 MOST_POINTS = 200_000_000
 POINTS_AT_ONCE = 2_000_000
@@ -22,6 +23,15 @@ class Scatter:
     window: Window
     cells: Cells
     intensity: np.ndarray
+
+    def clustered(self, clustering: Clustering, random: np.random.Generator) -> np.ndarray:
+        if clustering.cox is not None:
+            return self.lgcp(*clustering.cox, random)
+        parts = [
+            replace(self, intensity=share * self.intensity).thomas(parent_intensity, scale, random)
+            for share, parent_intensity, scale in clustering.thomas
+        ]
+        return np.vstack(parts) if parts else self.poisson(random)
 
     def poisson(self, random: np.random.Generator) -> np.ndarray:
         grid = self.cells.grid

@@ -10,8 +10,15 @@ from data_adapters.notes import Notes
 from geospps.choices import positive
 from geospps.variance.sandwich import pair_integral
 from geospps.variance.score import Score
-from geospps.variance.second_order import STEPS, default_reach, estimate_k
-from geospps.variance.strategy import RANGE_LEVEL, FittedVariance, Variance, check_window_size, note_repeats
+from geospps.variance.second_order import MAX_PAIRS, STEPS, default_reach, estimate_k
+from geospps.variance.strategy import (
+    RANGE_LEVEL,
+    Clustering,
+    FittedVariance,
+    Variance,
+    check_window_size,
+    note_repeats,
+)
 
 # The search, for the height of g − 1 at distance zero and for the scale as a share of `max_distance`.
 HEIGHTS = (1e-5, 1e7)
@@ -24,6 +31,7 @@ class ClusterModel(Variance):
     """A family of pair correlations with a height and a scale. K is matched up to `max_distance`."""
 
     max_distance: float | None = None
+    max_pairs: int = MAX_PAIRS
 
     _name: ClassVar[str]
     _label: ClassVar[str]
@@ -41,15 +49,22 @@ class ClusterModel(Variance):
     @abstractmethod
     def _params(height: float, scale: float) -> dict[str, float]: ...
 
+    @staticmethod
+    @abstractmethod
+    def _process(params: dict[str, float]) -> Clustering: ...
+
     def _estimate(self, score: Score, random: np.random.Generator) -> FittedVariance:
         notes, symbol = Notes(), score.pattern.window.unit.symbol
         note_repeats(score, notes)
         reach = self.max_distance or default_reach(score.pattern)
-        observed = estimate_k(score.pattern, score.event_intensity, np.linspace(0, reach, STEPS + 1))
+        radii = np.linspace(0, reach, STEPS + 1)
+        observed = estimate_k(score.pattern, score.event_intensity, radii, self.max_pairs, notes)
         height, share = self._minimum_contrast(observed / reach**2)
         middle, scale = score.poisson_part + score.repeats_part, share * reach
         if height == 0:
-            notes.add(f"K shows no clustering within {reach:.4g} {symbol}, so the errors are Poisson errors.")
+            notes.add(
+                f"K shows no clustering within {reach:.4g} {symbol}, so distinct locations count as independent."
+            )
             return FittedVariance(
                 self._name,
                 f"Poisson ({self._label} found no clustering)",
@@ -68,7 +83,9 @@ class ClusterModel(Variance):
         params = self._params(height, scale)
         shown = ", ".join(f"{name.replace('_', ' ')} {value:.4g}" for name, value in params.items())
         description = f"{self._label} ({shown}; K fitted to {reach:.4g} {symbol})"
-        return FittedVariance(self._name, description, middle, params, cluster_range, _notes=notes)
+        return FittedVariance(
+            self._name, description, middle, params, cluster_range, np.inf, notes, self._process(params)
+        )
 
     def _k(self, height: float, scale: float) -> np.ndarray:
         """K at even steps from 0 to 1, by Simpson's rule."""

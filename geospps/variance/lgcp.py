@@ -3,6 +3,7 @@
 import numpy as np
 
 from geospps.variance.cluster_model import ClusterModel
+from geospps.variance.strategy import Clustering
 
 
 class LGCP(ClusterModel):
@@ -22,3 +23,7 @@ class LGCP(ClusterModel):
     @staticmethod
     def _params(height: float, scale: float) -> dict[str, float]:
         return {"variance": float(np.log1p(height)), "scale": scale}
+
+    @staticmethod
+    def _process(params: dict[str, float]) -> Clustering:
+        return Clustering(cox=(params["variance"], params["scale"]))

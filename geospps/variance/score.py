@@ -98,13 +98,12 @@ class Score:
 
     def fields(self, most_cells: int) -> tuple[Grid, np.ndarray]:
         """The integral of hλ over each cell, as one image a column, on blocks of cells if there are too many."""
-        parts = int(np.ceil(np.sqrt(self.cells.grid.count / most_cells)))
-        images = [self.block_sums(self.expected * column, parts) for column in self.cell_rows.T]
-        return self.cells.grid.merged(parts), np.stack(images)
+        grid = self.cells.grid.merged(int(np.ceil(np.sqrt(self.cells.grid.count / most_cells))))
+        return grid, np.stack([self.block_sums(self.expected * column, grid) for column in self.cell_rows.T])
 
-    def block_sums(self, values: np.ndarray, parts: int) -> np.ndarray:
-        """An image of the sums of one value a cell, over blocks of `parts` by `parts` cells."""
-        image = self.cells.image(values, fill=0)
+    def block_sums(self, values: np.ndarray, blocks: Grid) -> np.ndarray:
+        """An image of the sums of one value a cell, over a grid made of blocks of the cells."""
+        image, parts = self.cells.image(values, fill=0), round(blocks.width / self.cells.grid.width)
         for axis in (0, 1) if parts > 1 else ():
             image = np.add.reduceat(image, np.arange(0, image.shape[axis], parts), axis=axis)
         return image

@@ -9,7 +9,7 @@ from data_adapters.errors import InputError
 from data_adapters.limits import MAX_CELLS
 from data_adapters.notes import Notes, counted
 from data_adapters.raster_reading import is_raster
-from geospps.choices import positive
+from geospps.choices import positive, whole
 from geospps.design.layers import read_covariates
 from geospps.geometry.grid import HAIR
 from geospps.geometry.overlap import Overlap
@@ -19,9 +19,12 @@ STEPS = 512
 # The default reach takes in about this many neighbours of each event, at most.
 NEIGHBOURS = 1000
 STOYAN = 0.15
+MAX_PAIRS = 200_000_000
 
 
-def k_function(pattern: PointPattern, r: Any = None, *, intensity: Any = None) -> pd.Series:
+def k_function(
+    pattern: PointPattern, r: Any = None, *, intensity: Any = None, max_pairs: int = MAX_PAIRS
+) -> pd.Series:
     """The inhomogeneous K function, by distance. Without clustering it is πr².
 
     Parameters
@@ -33,15 +36,23 @@ def k_function(pattern: PointPattern, r: Any = None, *, intensity: Any = None) -
     intensity
         Events per square unit: a fit, a raster, a function of x and y, a number, or a value for each event.
         The default is constant.
+    max_pairs
+        Past this many pairs within reach, K comes from a subsample of the locations, with a warning.
     """
     pattern, at_events = _intensity_at_events(check_pattern(pattern, least=2), intensity)
     radii = _radii(pattern, r)
     rising, position = np.unique(radii, return_inverse=True)
-    return pd.Series(estimate_k(pattern, at_events, rising)[position], pd.Index(radii, name="r"), name="K")
+    k = estimate_k(pattern, at_events, rising, max_pairs)
+    return pd.Series(k[position], pd.Index(radii, name="r"), name="K")
 
 
 def pair_correlation(
-    pattern: PointPattern, r: Any = None, *, intensity: Any = None, bandwidth: float | None = None
+    pattern: PointPattern,
+    r: Any = None,
+    *,
+    intensity: Any = None,
+    bandwidth: float | None = None,
+    max_pairs: int = MAX_PAIRS,
 ) -> pd.Series:
     """The pair correlation g, by distance. Without clustering it is 1.
 
@@ -54,7 +65,7 @@ def pair_correlation(
     half_width = default if bandwidth is None else positive("bandwidth", bandwidth)
     reach = radii.max() + half_width
     edges = np.linspace(0, reach, int(np.clip(20 * reach / half_width, STEPS, 100_000)))
-    found, expected = np.diff(estimate_k(pattern, at_events, edges)), np.diff(np.pi * edges**2)
+    found, expected = np.diff(estimate_k(pattern, at_events, edges, max_pairs)), np.diff(np.pi * edges**2)
     middles = (edges[1:] + edges[:-1]) / 2
     # A ratio of two smoothed counts has no bias where the kernel reaches below zero.
     kernels = (np.maximum(1 - ((middles - radius) / half_width) ** 2, 1e-300) for radius in radii)
@@ -68,13 +79,44 @@ def default_reach(pattern: PointPattern) -> float:
     return float(min(side / 4, np.sqrt(NEIGHBOURS * window.area / (np.pi * len(pattern)))))
 
 
-def estimate_k(pattern: PointPattern, intensity: np.ndarray, radii: np.ndarray) -> np.ndarray:
+def estimate_k(
+    pattern: PointPattern,
+    intensity: np.ndarray,
+    radii: np.ndarray,
+    max_pairs: int = MAX_PAIRS,
+    notes: Notes | None = None,
+) -> np.ndarray:
     """K at rising `radii`, with window-overlap weights, no renormalisation and no pairs at distance zero."""
     from geospps.variance.pairs import pair_sums
 
     first, site = pattern._sites
-    weights = np.bincount(site, 1 / intensity)
-    return pair_sums(pattern.xy[first], weights, radii, Overlap.of(pattern.window, radii[-1]))
+    xy, weights = pattern.xy[first], np.bincount(site, 1 / intensity)
+    overlap = Overlap.of(pattern.window, radii[-1])
+    pairs = len(xy) ** 2 / 2
+    if pairs > whole("max_pairs", max_pairs):
+        pairs = _pairs_within(xy, radii[-1])
+    if pairs <= max_pairs:
+        return pair_sums(xy, weights, radii, overlap)
+    # Two halves of a fixed subsample: their mean is the estimate, and their difference shows its error.
+    share = min(np.sqrt(max_pairs / 2 / pairs), 0.5)
+    lots = np.random.default_rng(0).random(len(xy)) // share
+    one, other = (
+        pair_sums(xy[lots == lot], weights[lots == lot], radii, overlap) / share**2 for lot in (0, 1)
+    )
+    error = abs(one[-1] - other[-1]) / max(one[-1] + other[-1], np.finfo(float).tiny)
+    (Notes() if notes is None else notes).warn(
+        f"About {pairs:.2g} pairs are within reach, so K comes from {2 * share:.1%} of the locations, which "
+        f"moves it by about {error:.2%}. Raise max_pairs= to use more."
+    )
+    return (one + other) / 2
+
+
+def _pairs_within(xy: np.ndarray, reach: float) -> float:
+    """Roughly, from the counts in squares with the area of a disc of radius `reach`."""
+    side = max(np.sqrt(np.pi) * reach, np.ptp(xy, axis=0).max() / 2**20)
+    column, row = ((xy - xy.min(axis=0)) // side).astype(np.int64).T
+    counts = np.unique(row * 2**21 + column, return_counts=True)[1].astype(float)
+    return float(counts @ (counts - 1) / 2)
 
 
 def _radii(pattern: PointPattern, r: Any) -> np.ndarray:

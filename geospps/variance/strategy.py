@@ -17,6 +17,18 @@ RANGES_IN_WINDOW = 6
 RANGE_LEVEL = 0.05
 
 
+@dataclass(frozen=True)
+class Clustering:
+    """A process to simulate from. With neither field, events are independent.
+
+    `thomas` holds the share of the events, the parent intensity and the scale of each kind of cluster;
+    `cox` is the variance and the scale of a Gaussian field.
+    """
+
+    thomas: Sequence[tuple[float, float, float]] = ()
+    cox: tuple[float, float] | None = None
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class FittedVariance:
     """How a fit's standard errors were found: the method's `name`, its `params` and the `cluster_range`."""
@@ -28,12 +40,15 @@ class FittedVariance:
     cluster_range: float = 0.0
     _degrees_of_freedom: float | np.ndarray = np.inf
     _notes: Sequence[str] = ()
-    _maps: Sequence[MapLayer] = ()
+    _clustering: Clustering = field(default_factory=Clustering)
 
     @property
     def params(self) -> pd.Series:
         """The fitted parameters of the clustering, in the CRS's unit."""
         return pd.Series(dict(self._params), dtype=float)
+
+    def _maps(self) -> list[MapLayer]:
+        return []
 
     def __repr__(self) -> str:
         return f"<Variance: {self._description}>"

@@ -3,6 +3,7 @@
 import numpy as np
 
 from geospps.variance.cluster_model import ClusterModel
+from geospps.variance.strategy import Clustering
 
 
 class Thomas(ClusterModel):
@@ -22,3 +23,7 @@ class Thomas(ClusterModel):
     @staticmethod
     def _params(height: float, scale: float) -> dict[str, float]:
         return {"parent_intensity": 1 / (4 * np.pi * height * scale**2) if height else np.inf, "scale": scale}
+
+    @staticmethod
+    def _process(params: dict[str, float]) -> Clustering:
+        return Clustering(thomas=[(1, params["parent_intensity"], params["scale"])])

@@ -66,3 +66,10 @@ def test_the_pair_correlation_of_thomas_clusters_is_its_formula():
 def test_bad_arguments_are_named(forest, options, message):
     with pytest.raises(gs.InputError, match=message):
         gs.k_function(forest[0], **options)
+
+
+def test_past_the_limit_on_pairs_k_comes_from_a_subsample_and_says_so():
+    pattern = gs.simulate.thomas(40_000, (0, 0, 1, 1), parent_intensity=200, scale=0.01)
+    with pytest.warns(gs.DataWarning, match="K comes from .* of the locations"):
+        rough = gs.k_function(pattern, [0.02, 0.05], max_pairs=1_000_000)
+    np.testing.assert_allclose(rough, gs.k_function(pattern, [0.02, 0.05]), rtol=0.05)

@@ -1,0 +1,59 @@
+"""Equal rectangles that tile a window."""
+
+from dataclasses import dataclass
+
+import geopandas as gpd
+import numpy as np
+import shapely
+
+from geospps.geometry.grid import Grid
+from geospps.geometry.window import Window
+
+# A block that sticks out of the window by less than this share of its side is whole.
+SLACK = 1e-4
+
+
+@dataclass(frozen=True, eq=False)
+class Blocks:
+    """The `numbers`, in `grid`, of the tiles that reach into a window, and which of them lie wholly inside."""
+
+    grid: Grid
+    numbers: np.ndarray
+    is_whole: np.ndarray
+
+    @classmethod
+    def cut(cls, window: Window, grid: Grid) -> "Blocks":
+        cores = _boxes(grid, np.arange(grid.count), 1 - 2 * SLACK)
+        shapely.prepare(window.polygon)
+        numbers = np.flatnonzero(shapely.intersects(window.polygon, cores))
+        return cls(grid, numbers, shapely.covers(window.polygon, cores[numbers]))
+
+    @classmethod
+    def of_size(cls, window: Window, width: float, height: float) -> "Blocks":
+        """Blocks from the south-west corner of the window's bounds."""
+        return cls.cut(window, Grid.covering(window.bounds, width, height, window.bounds[:2]))
+
+    @classmethod
+    def near_size(cls, window: Window, side: float) -> "Blocks":
+        """Blocks of about `side` that fill the window's bounds, so that a rectangle wastes nothing."""
+        return cls.cut(window, Grid.fitting(window.bounds, side))
+
+    @property
+    def whole(self) -> np.ndarray:
+        return self.numbers[self.is_whole]
+
+    def frame(self, window: Window) -> gpd.GeoDataFrame:
+        """Each block's part of the window."""
+        shapes = _boxes(self.grid, self.numbers, 1)
+        shapes[~self.is_whole] = [_area_of(shape & window.polygon) for shape in shapes[~self.is_whole]]
+        return gpd.GeoDataFrame({"donor": self.is_whole}, geometry=shapes, crs=window.crs)
+
+
+def _boxes(grid: Grid, numbers: np.ndarray, share: float) -> np.ndarray:
+    centres, half = grid.centres(numbers), share * np.array([grid.width, grid.height]) / 2
+    return shapely.box(*(centres - half).T, *(centres + half).T)
+
+
+def _area_of(shape: shapely.Geometry) -> shapely.Geometry:
+    parts = shapely.get_parts(shape)
+    return shapely.multipolygons(parts[shapely.get_dimensions(parts) == 2])

@@ -1,0 +1,151 @@
+"""The default variance: the sandwich for clustering at several scales at once.
+
+g − 1 is a sum of Gaussians of fixed scales, which can take the shape of Thomas clusters, of a Cox process, or
+of both. Their heights are fitted to the residual counts by generalised least squares. The uncertainty of
+the heights gives each coefficient its degrees of freedom (Satterthwaite's).
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from data_adapters.notes import Notes
+from geospps.variance.residual_moments import ResidualMoments
+from geospps.variance.score import Score
+from geospps.variance.strategy import (
+    RANGE_LEVEL,
+    RANGES_IN_WINDOW,
+    Clustering,
+    FittedVariance,
+    Variance,
+    check_window_size,
+    note_repeats,
+)
+
+REWEIGHTINGS = 4
+# Clustering is taken to be there if it improves the fit's χ² by this much.
+EVIDENCE = 2.0
+FEWEST_DEGREES = 4.0
+# Snapping to addresses leaves a hole in g. Scales up to this many spacings of the sites may be negative to fill it.
+HOLE_SPACINGS = 1.0
+REPEATS_FOR_HOLE = 0.02
+# The reach holds this share of the integral of g − 1, as the cluster range of a Cox process does.
+REACH_SHARE = 0.8
+
+
+@dataclass(frozen=True, eq=False)
+class Mixture:
+    """The fitted `heights` of the Gaussians of `moments`, and their `covariance`."""
+
+    moments: ResidualMoments
+    heights: np.ndarray
+    covariance: np.ndarray
+
+    @property
+    def cluster_range(self) -> float:
+        """Where g − 1 has fallen to 5% of its height."""
+        return self._radius(self.heights, RANGE_LEVEL)
+
+    @property
+    def reach(self) -> float:
+        """Like the range, but not blind to broad, low clusters beneath tight ones."""
+        return max(self.cluster_range, self._radius(self.heights * self.moments.masses, 1 - REACH_SHARE))
+
+    def process(self) -> Clustering:
+        """Independent Thomas processes that have this pair correlation when laid over one another."""
+        used = self.heights > 0
+        roots = np.sqrt((self.heights * self.moments.masses)[used])
+        scales = self._scales[used] / np.sqrt(2)
+        return Clustering(
+            thomas=[(root / roots.sum(), roots.sum() ** -2, s) for root, s in zip(roots, scales, strict=True)]
+        )
+
+    @property
+    def _scales(self) -> np.ndarray:
+        return np.sqrt(self.moments.masses / (2 * np.pi))
+
+    def _radius(self, weights: np.ndarray, level: float) -> float:
+        weights = np.maximum(weights, 0)
+        if not weights.any():
+            return 0.0
+        r = np.geomspace(self._scales.min(), 3 * self._scales.max(), 1000)
+        profile = np.exp(-((r[:, None] / self._scales) ** 2) / 2) @ weights
+        return float(r[np.argmax(profile <= level * weights.sum())])
+
+
+class Multiscale(Variance):
+    def _estimate(self, score: Score, random: np.random.Generator) -> FittedVariance:
+        notes, mixture, symbol = Notes(), fit_mixture(score), score.pattern.window.unit.symbol
+        note_repeats(score, notes)
+        middles = mixture.moments.middles
+        middle = score.at_least_poisson(score.repeats_part + np.tensordot(mixture.heights, middles, 1))
+        if not (mixture.heights > 0).any():
+            apart = (
+                " beyond the repeated locations"
+                if score.repeats_part.any()
+                else ", so the errors are Poisson errors"
+            )
+            notes.add(f"The events show no clustering{apart}.")
+            description = (
+                "Poisson, with repeated locations"
+                if score.repeats_part.any()
+                else "Poisson (no clustering found)"
+            )
+            return FittedVariance("auto", description, middle, _notes=notes)
+        _check_window(score, mixture, notes)
+        slopes = score.variances(middles)
+        noise = np.einsum("ki,kl,li->i", slopes, mixture.covariance, slopes)
+        degrees = np.maximum(2 * score.variances(middle + score.dummy_variance) ** 2 / noise, FEWEST_DEGREES)
+        params = {
+            "range": mixture.cluster_range,
+            "excess_neighbours": float(mixture.heights @ mixture.moments.masses)
+            * len(score.pattern)
+            / score.pattern.window.area,
+        }
+        description = (
+            f"clustering at several scales (range {mixture.cluster_range:.3g} {symbol}; "
+            f"t with {degrees.min():.0f} or more degrees of freedom)"
+        )
+        return FittedVariance(
+            "auto", description, middle, params, mixture.cluster_range, degrees, notes, mixture.process()
+        )
+
+
+def fit_mixture(score: Score) -> Mixture:
+    moments, sites = ResidualMoments.of(score), len(score.pattern._sites[0])
+    snapped = sites < (1 - REPEATS_FOR_HOLE) * len(score.pattern)
+    signed = snapped & (moments.scales <= HOLE_SPACINGS * np.sqrt(score.pattern.window.area / sites))
+    return fit_heights(moments, signed)
+
+
+def fit_heights(moments: ResidualMoments, signed: np.ndarray) -> Mixture:
+    """Heights of zero or more, except the `signed` ones."""
+    from scipy.linalg import solve_triangular
+    from scipy.optimize import nnls
+
+    count = len(moments.scales)
+    heights = np.zeros(count)
+    for step in range(REWEIGHTINGS):
+        root = moments.covariance_root(heights)
+        design = solve_triangular(root, moments.design, lower=True)
+        target = solve_triangular(root, moments.statistics, lower=True)
+        sizes = np.linalg.norm(design, axis=0)
+        scaled = design / sizes
+        solution, misfit = nnls(np.hstack([scaled, -scaled[:, signed]]), target, maxiter=100 * count)
+        fitted = solution[:count].copy()
+        fitted[signed] -= solution[count:]
+        if step == 0 and target @ target - misfit**2 < EVIDENCE:
+            return Mixture(moments, heights, np.zeros((count, count)))
+        heights = fitted / sizes if step in (0, REWEIGHTINGS - 1) else (heights + fitted / sizes) / 2
+    spread = np.linalg.pinv(scaled * (heights != 0)) / sizes[:, None]
+    return Mixture(moments, heights, spread @ spread.T)
+
+
+def _check_window(score: Score, mixture: Mixture, notes: Notes) -> None:
+    window = score.pattern.window
+    check_window_size(score, mixture.cluster_range, notes)
+    if mixture.cluster_range <= np.sqrt(window.area) / RANGES_IN_WINDOW < mixture.reach:
+        notes.add(
+            f"Beneath the tight clusters are broad ones, out to about {mixture.reach:.3g} {window.unit.symbol}, of "
+            "which the window holds few. The intervals allow for them only roughly. Is a covariate missing?"
+        )
