@@ -29,12 +29,14 @@ def large_map(count: int) -> Callable[[], Any]:
 
 def main() -> None:
     ours, peer = time_python(forest_bandwidth), time_r("bw.ppl(bei)", repeats=1)
+    # Its default search has steps of 78%, so the answers are compared on a finer one.
+    refined = time_r("bw.ppl(bei, srange = c(7, 12))", repeats=1).answer[0]
     row = {
         "geospps": f"{ours.seconds:.3f} s",
         "first call": f"{ours.first_seconds:.2f} s",
         "spatstat": f"{peer.seconds:.2f} s",
         "times as fast": f"{peer.seconds / ours.seconds:.1f}",
-        "bandwidths": f"{ours.answer:.2f} and {peer.answer[0]:.2f} m",
+        "bandwidths": f"{ours.answer:.2f} and {refined:.2f} m",
     }
     tenth, large = timings = [time_python(partial(large_map, count), 1) for count in (100_000, 1_000_000)]
     rows = [
@@ -48,7 +50,7 @@ def main() -> None:
     print(f"{markdown([row])}\n\n{markdown(rows)}")
     targets = {
         f"{TARGET} times as fast as bw.ppl": peer.seconds > TARGET * ours.seconds,
-        "a bandwidth within 10% of spatstat's": abs(ours.answer / peer.answer[0] - 1) < 0.1,
+        "a bandwidth within 10% of spatstat's": abs(ours.answer / refined - 1) < 0.1,
         f"a million events in {MOST_MEGABYTES} MB": large.megabytes < MOST_MEGABYTES,
         f"ten times the events in {MOST_GROWTH} times the time": large.seconds < MOST_GROWTH * tenth.seconds,
     }

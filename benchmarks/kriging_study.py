@@ -93,6 +93,7 @@ def replicate(
             "rmspe": np.sqrt(np.mean(misses**2)),
             "coverage": np.mean(np.abs(misses) <= 1.96 * fit.predict_se(at)),
             "flagged": fit.preference.z**2 > 4,
+            "confirmed": fit.preference.pvalue < 0.05,
             "mean": fit.params["Intercept"] / MEAN - 1,
             "variance": model.variance / VARIANCE - 1,
             "range": model.range / range_ - 1,
@@ -147,11 +148,10 @@ def report(name: str, design: Design, columns: dict[str, pd.DataFrame]) -> list[
         table.append(
             {"method": method, **cells, "95% bands cover": ", ".join(f"{share:.0%}" for share in shares)}
         )
-    flagged = {
-        label: f"{runs.loc[runs['method'] == 'plain', 'flagged'].mean():.0%}"
-        for label, runs in columns.items()
-    }
-    print(f"\n### {name}\n\n{markdown([*table, {'method': 'called preferential', **flagged}])}", flush=True)
+    for test, title in (("flagged", "abs(z) > 2"), ("confirmed", "pvalue < 0.05")):
+        rates = {label: runs.loc[runs["method"] == "plain", test].mean() for label, runs in columns.items()}
+        table.append({"method": title} | {label: f"{rate:.0%}" for label, rate in rates.items()})
+    print(f"\n### {name}\n\n{markdown(table)}", flush=True)
     for (label, runs), paper in zip(columns.items(), papers, strict=True):
         misses += [f"{name}; {label}: {target}" for target in missed_targets(name, runs, paper)]
     return misses

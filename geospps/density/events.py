@@ -98,7 +98,7 @@ class Events:
 
     @cached_property
     def _edges(self) -> EdgeMass:
-        return EdgeMass(self.window, int(np.clip(50 * len(self), 2**16, 2**20)))
+        return EdgeMass(self.window, int(np.clip(20 * len(self), 2**16, 2**20)))
 
     @cached_property
     def _nearest(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -96,15 +96,11 @@ def fit_kriging(
     is_small = isinstance(terms, Exact) or len(survey.sites) <= EXACT_BY_DEFAULT_UP_TO
     nearest = None if is_small else max(neighbors, LEAST_NEIGHBORS)
     surface = Surface(survey.sites, maximize_likelihood(terms, smoothness), nearest)
-    preference = _test_preference(survey, surface if terms.is_joint else _jointly_fitted(surface), notes)
+    preference = _test_preference(survey, surface, terms, notes)
     plain = PlainFit(survey, table, terms, surface, preference)
     correction = None if strategy is None else strategy._correct(plain, notes)
-    if correction is None and preference._is_clear:
-        side = "high" if preference.z > 0 else "low"
-        notes.warn(
-            f"The sites look preferential: they favour {side} values (z = {preference.z:.1f}), so the map is "
-            f"likely too {side} between them. Pass sampling='tilt' to correct it."
-        )
+    if preference._is_clear:
+        _note_preference(preference, correction is not None, notes)
     for doubt in (correction.surface if correction else surface).estimate.doubts:
         notes.warn(doubt)
     title = correction.likelihood if correction and correction.likelihood else terms.title
@@ -131,13 +127,25 @@ def _likelihood(
     return kind.of(survey.sites, neighbors)
 
 
-def _jointly_fitted(surface: Surface) -> Surface:
-    """A composite likelihood fixes the range poorly, which would cost the test of the sites its power."""
-    joint = Vecchia.of(surface.sites, NEIGHBORS)
-    return replace(surface, estimate=maximize_likelihood(joint, surface.estimate.covariance.smoothness))
+def _note_preference(preference: Preference, corrected: bool, notes: Notes) -> None:
+    side = "high" if preference.z > 0 else "low"
+    if not corrected:
+        notes.warn(
+            f"The sites look preferential: they favour {side} values (z = {preference.z:.1f}), so the map is "
+            f"likely too {side} between them. Pass sampling='tilt' to correct it."
+        )
+    if preference.pvalue > 0.05:
+        notes.add(
+            f"Sites that cluster like these for reasons of their own could meet {side} values by chance "
+            f"(p = {preference.pvalue:.2f}). Correct the map only if the values may have guided where they are."
+        )
 
 
-def _test_preference(survey: Survey, surface: Surface, notes: Notes) -> Preference:
+def _test_preference(survey: Survey, surface: Surface, likelihood: Likelihood, notes: Notes) -> Preference:
+    if not likelihood.is_joint:
+        # A composite likelihood fixes the range poorly, which would cost the test its power.
+        likelihood, smoothness = Vecchia.of(survey.sites, NEIGHBORS), surface.estimate.covariance.smoothness
+        surface = replace(surface, estimate=maximize_likelihood(likelihood, smoothness))
     cells = np.clip(len(survey.sites) / 2, *_TEST_CELLS)
     region = survey.region(survey.cell_size(cells, 100 * cells))
     if (lost := 1 - region.areas.sum() / survey.window.area) > 1e-6:
@@ -145,4 +153,4 @@ def _test_preference(survey: Survey, surface: Surface, notes: Notes) -> Preferen
             f"About {100 * lost:.2g}% of the window has no prediction: a layer has no data there, or a class "
             "that no sample has."
         )
-    return measure_preference(surface, region, survey.inside)
+    return measure_preference(surface, likelihood, region, survey.inside)

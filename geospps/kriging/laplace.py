@@ -34,11 +34,12 @@ def fit_shared_process(sites: Sites, region: Region, start: Matern, preference: 
     """Maximise over the variance, range, nugget and β. The trend and γ are integrated out with the field."""
     model, spacing = SharedModel(sites, region, start), region.lattice.spacing
     ranges = np.log([spacing / 2, max(10 * sites.diameter, spacing)])
-    bounds = np.array([(-5, 5), ranges, (np.log(_LEAST_NOISE), 3), (-_MOST_PREFERENCE, _MOST_PREFERENCE)])
-    logs = np.log([start.variance / model.unit**2, start.range, max(start.nugget / model.unit**2, 0.02)])
-    guess = np.clip(np.append(logs, preference * model.unit), *bounds.T)
+    bounds = np.array([(-5, 5), ranges, (-5, 5), (-_MOST_PREFERENCE, _MOST_PREFERENCE)])
+    logs = np.log([start.variance / model.unit**2, start.range])
+    noise = np.sqrt(max(start.nugget / model.unit**2, 0.02))
+    guess = np.clip([*logs, noise, preference * model.unit], *bounds.T)
     # The data fix variance / range² far better than either, so the search moves along that ridge.
-    steps = np.diag([1, 1, 2, 0.5]) * 2 / np.sqrt(len(sites))
+    steps = np.diag([1, 1, 0.3, 0.5]) * 2 / np.sqrt(len(sites))
     steps[:2, 1] = np.array([1.5, 1]) * max(steps[1, 1], min(start.range / sites.diameter, 0.3))
     ticks = iter(progress(itertools.count(), "Likelihood evaluations"))
 
@@ -48,10 +49,9 @@ def fit_shared_process(sites: Sites, region: Region, start: Matern, preference: 
         held = np.clip(free, *bounds.T)
         return model.loss(*_natural(held)) + ((free - held) ** 2).sum()
 
-    level, options = (
-        loss(np.zeros(4)) - 1e3,
-        {"eps": 1e-4, "ftol": 5e-6, "gtol": 0.05, "maxiter": 60, "maxls": 8},
-    )
+    # A move of one is about a standard error. From a level of 1,000, `ftol` is a gain of 0.01.
+    level = loss(np.zeros(4)) - 1e3
+    options = {"eps": 1e-4, "ftol": 1e-5, "gtol": 0.1, "maxiter": 60, "maxls": 8}
     found = optimize.minimize(
         lambda moves: loss(moves) - level, np.zeros(4), method="L-BFGS-B", options=options
     )
@@ -67,8 +67,8 @@ def fit_shared_process(sites: Sites, region: Region, start: Matern, preference: 
 
 
 def _natural(searched: np.ndarray) -> tuple[float, float, float, float]:
-    variance, range_, nugget = np.exp(searched[:3])
-    return variance, range_, nugget, searched[3]
+    """The noise is searched by its standard deviation: in logarithms, the way to none would be endless."""
+    return np.exp(searched[0]), np.exp(searched[1]), _LEAST_NOISE + searched[2] ** 2, searched[3]
 
 
 class SharedModel:

@@ -7,28 +7,31 @@ from scipy import optimize
 from scipy.special import logsumexp, ndtr, softmax
 
 from geospps.kriging.lattice import Region
+from geospps.kriging.likelihoods import Likelihood
 from geospps.kriging.surface import Surface
 
 LEAST_SITES = 10
 THRESHOLD = 2.0
+_MOST_SITES = 10_000
 # On standardised terms. It only keeps a coefficient finite where no site falls in one of its classes.
 RIDGE = 1e-3
 
 
 @dataclass(frozen=True)
 class Preference:
-    """The density of sites goes as exp(`coefficient` × field). `z` tests a coefficient of zero.
+    """The density of sites goes as exp(`coefficient` × field).
 
-    Both are NaN where too few sites are in the window. The test takes the sites to be placed independently,
-    and gives no interval for a coefficient away from zero.
+    `z` tests a coefficient of zero if the sites were placed independently of one another. `z_given_sites` and
+    its `pvalue` hold however they cluster, and have less power. All are NaN with too few sites in the window.
     """
 
     coefficient: float
     z: float
+    z_given_sites: float
 
     @property
     def pvalue(self) -> float:
-        return float(2 * ndtr(-abs(self.z)))
+        return float(2 * ndtr(-abs(self.z_given_sites)))
 
     @property
     def _is_clear(self) -> bool:
@@ -40,7 +43,7 @@ class Preference:
         return self.coefficient * (1 - (THRESHOLD / self.z) ** 2) if self._is_clear else 0.0
 
 
-def measure_preference(surface: Surface, region: Region, inside: np.ndarray) -> Preference:
+def measure_preference(surface: Surface, joint: Likelihood, region: Region, inside: np.ndarray) -> Preference:
     """Compare each site's value, as the others predict it, with the map over the window.
 
     The trend's terms enter freely: sites that follow a covariate in the formula bias nothing.
@@ -49,16 +52,38 @@ def measure_preference(surface: Surface, region: Region, inside: np.ndarray) -> 
     field = surface.mean(region.xy, region.trend) - region.trend @ surface.estimate.coefficients
     spread = float(field.std())
     if count < LEAST_SITES:
-        return Preference(np.nan, np.nan)
+        return Preference(np.nan, np.nan, np.nan)
     if spread < 1e-6 * surface.residuals.std():
-        return Preference(0.0, 0.0)
+        return Preference(0.0, 0.0, 0.0)
     terms, at_sites = standardized_terms(region, surface.sites.trend[inside].mean(axis=0))
     columns = np.column_stack([terms, (field - field.mean()) / spread])
     means = np.append(at_sites, (surface.left_out[0][inside].mean() - field.mean()) / spread)
     slopes, curvature = fit_log_linear(columns, np.log(region.areas), means, count)
     # The cells are a finite sample of the map too, which matters once the sites outnumber them.
     error = np.sqrt(np.linalg.inv(curvature)[-1, -1] * (1 / count + 1 / len(field)))
-    return Preference(float(slopes[-1] / spread), float(slopes[-1] / error))
+    shares = softmax(with_terms(np.log(region.areas), terms, at_sites, count))
+    given_sites = _z_given_sites(surface, joint, np.flatnonzero(inside), region.xy, shares)
+    return Preference(float(slopes[-1] / spread), float(slopes[-1] / error), given_sites)
+
+
+def _z_given_sites(
+    surface: Surface, joint: Likelihood, rows: np.ndarray, xy: np.ndarray, shares: np.ndarray
+) -> float:
+    """The sites' mean less the map's is linear in the values, so with the sites held its variance is known."""
+    weights, estimate = surface.contrast(rows[:: 1 + len(rows) // _MOST_SITES], xy, shares), surface.estimate
+    of_trend = weights @ surface.sites.trend
+    variance = joint.covariance_of(estimate.covariance, weights[:, None]).item()
+    variance -= of_trend @ estimate.coefficient_covariance @ of_trend
+    return float(weights @ surface.residuals / np.sqrt(variance)) if variance > 0 else 0.0
+
+
+def with_terms(log_density: np.ndarray, terms: np.ndarray, means: np.ndarray, count: float) -> np.ndarray:
+    """Add to a log density what the trend's terms, with these means at the sites, explain of the sites."""
+    return (
+        log_density + terms @ fit_log_linear(terms, log_density, means, count)[0]
+        if terms.size
+        else log_density
+    )
 
 
 def standardized_terms(region: Region, row: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:

@@ -29,7 +29,7 @@ _Z_95 = 1.959964
 
 @dataclass(frozen=True, eq=False, repr=False)
 class KrigingFit(CoefficientFit):
-    """A kriged surface. `preference` holds the test of the sites: its `coefficient`, `z` and `pvalue`."""
+    """A kriged surface. `preference` holds the test of the sites: see `Preference`."""
 
     preference: Preference
     _survey: Survey
@@ -210,7 +210,7 @@ class KrigingFit(CoefficientFit):
             RasterMap("prediction_se", self.predict_se(), "magma"),
             *([self._change_map()] if self._correction else []),
             self._survey.window._map(),
-            VectorMap("samples", samples),
+            VectorMap("samples", samples, "observed", self._survey.response),
         ]
 
     def _view(self) -> list[MapLayer]:
@@ -227,6 +227,7 @@ class KrigingFit(CoefficientFit):
 def _verdict(preference: Preference) -> str:
     if np.isnan(preference.z):
         return f"not tested for a preference: fewer than {LEAST_SITES} are in the window"
+    tests = f"z = {preference.z:.1f}, or {preference.z_given_sites:.1f} allowing for clustering"
     if not preference._is_clear:
-        return f"no clear preference for high or low values (z = {preference.z:.1f})"
-    return f"look preferential, for {'high' if preference.z > 0 else 'low'} values (z = {preference.z:.1f})"
+        return f"no clear preference for high or low values ({tests})"
+    return f"look preferential, for {'high' if preference.z > 0 else 'low'} values ({tests})"

@@ -21,7 +21,7 @@ from geospps.geometry.misplacement import explain_miss
 from geospps.geometry.window import Window, crs_of_layer, make_window
 from geospps.kriging.sites import Sites, pool_samples
 from geospps.kriging.survey import Survey
-from geospps.kriging.trend import Trend, values_at_samples
+from geospps.kriging.trend import Trend, reach_samples
 
 _COVARIANCE_PARAMETERS = 3
 _FEW_SITES = 30
@@ -43,7 +43,7 @@ def read_survey(
     layers = read_covariates(sources, parsed.variables, region, max_cells, notes)
     kept = _keep(np.arange(len(xy)), np.isnan(values), f"with no value of {response!r}", notes)
     kept = _keep(kept, ~np.isfinite(xy[kept]).all(axis=1), "beyond the reach of the window's CRS", notes)
-    sampled = values_at_samples(layers, sources, xy[kept], region, max_cells)
+    layers, sampled = reach_samples(layers, sources, xy[kept], region, max_cells)
     for name in layers:
         lost = np.isnan(sampled[name])
         kept = _keep(kept, lost, f"where the layer {name!r} has no data", notes)
@@ -106,6 +106,8 @@ def _response(expression: str, table: pd.DataFrame) -> np.ndarray:
             f"Several of the samples' columns are called {table.columns[0]!r}: rename all but one."
         )
     for name, column in table.items():
+        if column.dtype.kind in "mM":
+            raise InputError(f"The column {name!r} holds dates or times: convert it to numbers first.")
         if len(text := column[column.notna() & pd.to_numeric(column, errors="coerce").isna()]):
             raise InputError(
                 f"The column {name!r} is not a number in {counted(len(text), 'row')}, such as "

@@ -6,6 +6,9 @@ from functools import cached_property
 import numpy as np
 from scipy.spatial import KDTree
 
+# Coordinates that agree to this share of the map differ only by round-off.
+_SAME_SITE = 2.0**-26
+
 
 @dataclass(frozen=True, eq=False)
 class Sites:
@@ -50,8 +53,9 @@ def pool_samples(xy: np.ndarray, values: np.ndarray, trend: np.ndarray) -> Sites
     If every repeat is an exact copy, each counts once: copies would drive the likelihood to infinity at a
     nugget of zero.
     """
+    steps = np.rint((xy - xy.min(axis=0)) / (_SAME_SITE * (np.ptp(xy, axis=0).max() or 1)))
     _, first, site, repeats = np.unique(
-        xy[:, 0] + 1j * xy[:, 1], return_index=True, return_inverse=True, return_counts=True
+        steps[:, 0] + 1j * steps[:, 1], return_index=True, return_inverse=True, return_counts=True
     )
     means = values[first] + np.bincount(site, values - values[first][site]) / repeats
     scatter = np.bincount(site, (values - means[site]) ** 2)

@@ -50,16 +50,26 @@ class Surface:
         """The field at each site as the other sites predict it, and the variance of its mean about that."""
         covariance, residuals = self.estimate.covariance, self.residuals
         if self.neighbors is None:
-            precision = (linalg.lapack.dtrtri(self._factor, lower=True)[0] ** 2).sum(axis=0)
-            return residuals - self._solve(residuals) / precision, covariance.variance / precision
+            return residuals - self._solve(residuals) / self._precision, covariance.variance / self._precision
         field, variances = np.empty(len(residuals)), covariance._noise / self.sites.repeats
         chunks = np.array_split(self.sites.tree.indices, 1 + len(field) * self.neighbors // _CHUNK_ENTRIES)
         for rows in progress(chunks, "Leaving each site out"):
-            others = nearest(self.sites.tree, self.sites.xy[rows], self.neighbors + 1)[:, 1:]
-            weights, left = condition(self.sites, covariance, self.sites.xy[rows], others)
+            weights, left = self._weights_on_others(rows, self.neighbors)
             field[rows] = weights @ residuals
             variances[rows] += left
         return field, covariance.variance * variances
+
+    def contrast(self, rows: np.ndarray, xy: np.ndarray, shares: np.ndarray) -> np.ndarray:
+        """Weights on the residuals: for the mean of `left_out` at `rows`, less the field at `xy` by `shares`."""
+        if self.neighbors is not None:
+            at_sites = self._weights_on_others(rows, self.neighbors)[0].sum(axis=0) / len(rows)
+            return at_sites - shares @ self.local_weights(xy)[0]
+        own = np.bincount(rows, minlength=len(self.sites)) / len(rows)
+        chunks = np.array_split(np.arange(len(xy)), 1 + len(xy) * len(own) // _CHUNK_ENTRIES)
+        mapped = sum(
+            shares[part] @ self.estimate.covariance._between(xy[part], self.sites.xy) for part in chunks
+        )
+        return own - self._solve(own / self._precision + mapped)
 
     @cached_property
     def residuals(self) -> np.ndarray:
@@ -69,6 +79,10 @@ class Surface:
         """Kriging weights on the nearest sites, and the share of the field's variance that they leave."""
         near = nearest(self.sites.tree, xy, self.neighbors or LEAST_NEIGHBORS)
         return condition(self.sites, self.estimate.covariance, xy, near)
+
+    def _weights_on_others(self, rows: np.ndarray, count: int) -> tuple[sparse.csr_array, np.ndarray]:
+        others = nearest(self.sites.tree, self.sites.xy[rows], count + 1)[:, 1:]
+        return condition(self.sites, self.estimate.covariance, self.sites.xy[rows], others)
 
     def _in_chunks(
         self, quantity: Callable[[np.ndarray, np.ndarray], np.ndarray], xy: np.ndarray, trend: np.ndarray
@@ -111,6 +125,12 @@ class Surface:
     @cached_property
     def _solved_trend(self) -> np.ndarray:
         return self._solve(self.sites.trend)
+
+    @cached_property
+    def _precision(self) -> np.ndarray:
+        """The diagonal of the inverse of the sites' covariance."""
+        inverse = linalg.lapack.dtrtri(self._factor, lower=True)[0]
+        return np.einsum("ij,ij->j", inverse, inverse)
 
     @cached_property
     def _factor(self) -> np.ndarray:

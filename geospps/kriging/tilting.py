@@ -8,7 +8,7 @@ from scipy import sparse
 
 from geospps.kriging.lattice import Operator, Region
 from geospps.kriging.posterior_mode import posterior_mode
-from geospps.kriging.preference import fit_log_linear, standardized_terms
+from geospps.kriging.preference import standardized_terms, with_terms
 from geospps.kriging.surface import Shift, Surface
 
 
@@ -16,20 +16,13 @@ def tilt_surface(surface: Surface, region: Region, preference: float) -> Surface
     """Solve m* = m + βC (sites per cell − n · softmax(βm*)), where C is the covariance of m's errors."""
     errors, estimate = KrigingErrors(surface, region), surface.estimate
     field = surface.mean(region.xy, region.trend) - region.trend @ estimate.coefficients
-    mean = _with_trend_terms(region, np.log(region.areas) + preference * field)
+    terms, total = standardized_terms(region)[0], region.counts.sum()
+    mean = with_terms(np.log(region.areas) + preference * field, terms, region.counts @ terms / total, total)
     pull, converged = posterior_mode(lambda v: preference**2 * errors.multiply(v), mean, region.counts)
     shift, change = errors.response(preference * pull)
     doubts = () if converged else ("The search for the corrected map stopped before it converged.",)
     moved = replace(estimate, coefficients=estimate.coefficients + change, doubts=estimate.doubts + doubts)
     return Surface(surface.sites, moved, surface.neighbors, shift)
-
-
-def _with_trend_terms(region: Region, log_density: np.ndarray) -> np.ndarray:
-    """Let the trend's terms explain what they can of where the sites are."""
-    terms, total = standardized_terms(region)[0], region.counts.sum()
-    if not terms.size:
-        return log_density
-    return log_density + terms @ fit_log_linear(terms, log_density, region.counts @ terms / total, total)[0]
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,10 +5,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 import shapely
 
-from data_adapters.errors import InputError
 from data_adapters.notes import Notes
 from geospps.design.analysis_grid import choose_grid
 from geospps.design.covariate import Covariate
@@ -97,32 +95,26 @@ def values_at(layers: Mapping[str, Covariate], xy: np.ndarray) -> Values:
     return values
 
 
-def values_at_samples(
+def reach_samples(
     layers: Mapping[str, Covariate],
     sources: Mapping[str, object],
     xy: np.ndarray,
     window: Window,
     max_cells: int,
-) -> Values:
-    """As `values_at`, with a second look at the sources for samples beyond the part that was read."""
-    values, outside = values_at(layers, xy), ~window.contains(xy)
-    for name, layer in layers.items():
+) -> tuple[dict[str, Covariate], Values]:
+    """The layers and their values at the samples, after a second reading for those beyond the window."""
+    layers, values, outside = dict(layers), values_at(layers, xy), ~window.contains(xy)
+    for name in layers:
         if (wanted := outside & np.isnan(values[name])).any():
-            around = shapely.multipoints(xy[wanted]).envelope.buffer(1e-3 * np.sqrt(window.area))
-            try:
-                wider = read_covariates(sources, [name], window._with_polygon(around), max_cells, _Quiet())
-            except InputError:
-                continue  # The layer does not reach them, and they are counted among the samples dropped.
-            values[name][wanted] = _recoded(values_at(wider, xy[wanted])[name], wider[name], layer)
-    return values
-
-
-def _recoded(codes: np.ndarray, read_by: Covariate, layer: Covariate) -> np.ndarray:
-    """Text is coded afresh by each reading."""
-    if not layer.is_text:
-        return codes
-    code_of = {label: code for code, label in layer.classes.items()}
-    return pd.Series(codes).map(dict(read_by.classes)).map(code_of).to_numpy(dtype=float)
+            corners = np.vstack([xy[wanted], np.reshape(window.bounds, (2, 2))])
+            around = shapely.multipoints(corners).envelope.buffer(1e-3 * np.sqrt(window.area))
+            wider = read_covariates(sources, [name], window._with_polygon(around), max_cells, _Quiet())
+            if isinstance(layers[name], RasterCovariate):
+                # The first reading stays, since it has filled the cells on the window's rim.
+                values[name][wanted] = values_at(wider, xy[wanted])[name]
+            else:
+                layers[name], values[name] = wider[name], values_at(wider, xy)[name]
+    return layers, values
 
 
 class _Quiet(Notes):

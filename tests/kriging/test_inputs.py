@@ -22,9 +22,11 @@ def test_two_samples_at_one_site_give_a_nugget(samples, square):
         assert "81 at 80 sites" in fit.summary()
 
 
-def test_copied_rows_count_once(samples, square):
+@pytest.mark.parametrize("round_off", [0, 1e-13])
+def test_copied_rows_count_once(samples, square, round_off):
+    copies = samples.set_geometry(samples.translate(round_off, 0))
     with pytest.warns(gs.DataWarning, match="Left out 80 samples with the same site and value"):
-        twice = gs.fit_kriging(pd.concat([samples, samples]), "value", square)
+        twice = gs.fit_kriging(pd.concat([samples, copies]), "value", square)
     assert twice.llf == pytest.approx(gs.fit_kriging(samples, "value", square).llf)
 
 
@@ -101,8 +103,10 @@ def test_any_columns_name_is_text(samples, square, name):
 
 def test_samples_outside_the_window_are_kept_with_their_covariates(samples, square):
     layers = {"slope": raster(np.random.default_rng(2).random((50, 50)))}
-    whole = gs.fit_kriging(samples, "value ~ slope", square, covariates=layers)
-    corner = gs.fit_kriging(samples, "value ~ slope", shapely.box(0, 0, 0.2, 0.2), covariates=layers)
+    halves = [shapely.box(0, 0, 0.5, 1), shapely.box(0.5, 0, 1, 1)]
+    layers["zone"] = gpd.GeoDataFrame({"zone": ["west", "east"]}, geometry=halves)
+    whole = gs.fit_kriging(samples, "value ~ slope + zone", square, covariates=layers)
+    corner = gs.fit_kriging(samples, "value ~ slope + zone", shapely.box(0, 0, 0.2, 0.2), covariates=layers)
     assert corner.llf == pytest.approx(whole.llf)
     assert "outside the window" in corner.summary()
     assert "not tested for a preference" in corner.summary()

@@ -1,9 +1,13 @@
+import geopandas as gpd
 import numpy as np
 import pytest
 import shapely
 from scipy.special import expit
 
 import geospps as gs
+from geospps.kriging import fit as fit_module
+from geospps.kriging.covariance import Matern
+from tests.kriging import reference
 
 pytestmark = pytest.mark.filterwarnings("ignore::geospps.DataWarning")
 
@@ -40,6 +44,21 @@ def test_the_test_of_the_sites_is_near_standard_normal_without_a_preference(fiel
     z = np.array([gs.fit_kriging(sites, "value", square).preference.z for sites in draws])
     assert abs(z.mean()) < 0.5
     assert 0.6 < z.std() < 1.5
+
+
+@pytest.mark.parametrize("dense_up_to", [1000, 10])
+def test_the_z_given_the_sites_is_standard_normal_however_they_cluster(square, dense_up_to, monkeypatch):
+    random, model = np.random.default_rng(0), Matern(1.0, 0.08, 0.1)
+    xy = np.vstack([random.random((20, 2)), random.normal(0.3, 0.03, (60, 2))])
+    monkeypatch.setattr(fit_module, "EXACT_BY_DEFAULT_UP_TO", dense_up_to)
+    monkeypatch.setattr(fit_module, "_TEST_CELLS", (900, 900))
+    draws = (
+        gpd.GeoDataFrame({"v": reference.draw(xy, model, random)}, geometry=shapely.points(xy))
+        for _ in range(40)
+    )
+    tests = [gs.fit_kriging(sites, "v", square).preference for sites in draws]
+    assert 0.7 < np.std([test.z_given_sites for test in tests]) < 1.3
+    assert np.std([test.z for test in tests]) > 2
 
 
 def test_sites_that_follow_a_term_of_the_trend_are_not_preferential(field, square):

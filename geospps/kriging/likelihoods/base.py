@@ -41,6 +41,10 @@ class Likelihood(ABC):
         """How many times each site counts."""
         return self.weights
 
+    def covariance_of(self, covariance: Matern, sums: np.ndarray) -> np.ndarray:
+        """The covariance of weighted sums of the data, whose weights are the columns. Joint ones only."""
+        raise NotImplementedError
+
     @abstractmethod
     def weigh(self, covariance: Matern, columns: np.ndarray) -> tuple[np.ndarray, float]:
         """P times the columns, and the log determinant."""

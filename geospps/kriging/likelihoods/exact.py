@@ -19,6 +19,10 @@ class Exact(Likelihood):
         solved = linalg.cho_solve((factor, True), columns, check_finite=False)
         return solved, 2 * float(np.log(factor.diagonal()).sum())
 
+    def covariance_of(self, covariance: Matern, sums: np.ndarray) -> np.ndarray:
+        loadings = dense_factor(self.sites, covariance).T @ sums
+        return covariance.variance * loadings.T @ loadings
+
 
 def dense_factor(sites: Sites, covariance: Matern) -> np.ndarray:
     """The lower Cholesky factor of the sites' covariance, in units of the field's variance."""

@@ -44,7 +44,6 @@ class Vecchia(Likelihood):
         return weighed, float((weights * np.log(variances)).sum())
 
     def covariance_of(self, covariance: Matern, sums: np.ndarray) -> np.ndarray:
-        """The covariance of the weighted sums of the data whose weights are the columns of `sums`."""
         regression, variances = self._conditionals(covariance)
         coefficients = regression.data.reshape(self.neighbors.shape)
         loadings = _on_innovations(sums.copy(), self.order, self.rows, self.neighbors, coefficients)
