@@ -148,7 +148,7 @@ def misses(row: dict[str, Any]) -> Iterator[str]:
 
 
 def main() -> None:
-    arguments = study_parser(__doc__, replicates=200).parse_args()
+    arguments = study_parser(__doc__, replicates=100).parse_args()
     designs: dict[str, Callable[..., Any]] = {
         f"{side} x {side}, p = {terms}": partial(on_grid, side, terms)
         for terms in (10, 100)

@@ -1,6 +1,7 @@
-"""Time and peak memory of whole calls with default options, on 85,000 areas and a tenth of that, with 20 covariates.
+"""CPU time and peak memory of whole calls with default options, on 85,000 areas and a tenth of that.
 
-Each runs in a process of its own, on one thread, after a small fit that loads the libraries.
+Each has 20 covariates, and runs in a process of its own, on one thread,
+after a small fit that loads the libraries.
 """
 
 import multiprocessing
@@ -27,10 +28,10 @@ def measure(function: str, side: int) -> tuple[float, float]:
     with threadpool_limits(1):
         getattr(gs, function)(*simulated_cells(45, 5))
         cells, formula = simulated_cells(side, 20)
-        start = time.perf_counter()
+        start = time.process_time()
         getattr(gs, function)(cells, formula)
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-    return time.perf_counter() - start, peak / 1e9
+    return time.process_time() - start, peak / 1e9
 
 
 def main() -> None:

@@ -1,7 +1,7 @@
 """`fit_areal`'s default solver against CVXPY with Clarabel, on a grid with ten covariates.
 
 "solver" times the minimisation alone, from arrays, on both sides. "call" times the whole of `fit_areal` with
-given penalties and graph, and is not held to a target. Times are the best of several, on one thread.
+given penalties and graph, and is not held to a target. Times are CPU seconds on one thread, the best of several.
 """
 
 import argparse
@@ -39,8 +39,8 @@ def simulated_cells(side: int, terms: int) -> tuple[gpd.GeoDataFrame, str]:
 def timed(call: Callable[[], Any], repeats: int) -> tuple[float, Any]:
     best = np.inf
     for _ in range(repeats):
-        start, result = time.perf_counter(), call()
-        best = min(best, time.perf_counter() - start)
+        start, result = time.process_time(), call()
+        best = min(best, time.process_time() - start)
     return best, result
 
 

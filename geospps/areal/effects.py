@@ -113,7 +113,9 @@ def forest(tables: Mapping[str, pd.DataFrame], column: str, label: str, null: fl
     terms = list(dict.fromkeys(term for table in tables.values() for term in table.index))
     if ax is None:
         height = min(1.4 + len(terms) * (0.2 + 0.13 * len(tables)), 30)
-        _, ax = plt.subplots(figsize=(8, height), layout="constrained")
+        _, ax = plt.subplots(
+            figsize=(7 + 0.08 * max(map(len, terms), default=0), height), layout="constrained"
+        )
     ax.axvline(null, color="0.6", linewidth=0.8)
     dots = []
     for number, table in enumerate(tables.values()):
@@ -137,5 +139,9 @@ def _ratio_axis(ax: Any) -> None:
 
     ax.set_xscale("log")
     low, high = ax.get_xlim()
-    ticks = MaxNLocator(7) if high < 6 * low else LogLocator(subs=(1, 2, 5) if high < 1000 * low else (1,))
+    ticks = (
+        MaxNLocator(6, steps=[1, 2, 2.5, 5, 10])
+        if high < 6 * low
+        else LogLocator(subs=(1, 2, 5) if high < 1000 * low else (1,))
+    )
     ax.xaxis.set(major_locator=ticks, minor_locator=NullLocator(), major_formatter="{x:g}")

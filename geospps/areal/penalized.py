@@ -102,10 +102,11 @@ class ArealFit(AreaFit):
     def _facts(self) -> dict[str, str]:
         how = " (cross-validated)"
         kept = f"; keeps {np.count_nonzero(self._solution.slopes)} of {counted(len(self.params), 'term')}"
+        sparsity = f"{self.sparsity:.4g}{how * (self._search.sparsity is None)}{kept}"
         return self._facts_around(
             {
                 "Smoothing": f"{self.smoothing:.4g}{how * (self._search.smoothing is None)}",
-                "Sparsity": f"{self.sparsity:.4g}{how * (self._search.sparsity is None)}{kept}",
+                **({"Sparsity": sparsity} if len(self.params) else {}),
                 **({"Ridge": f"{self._penalty.ridge:.4g}"} if self._penalty.ridge else {}),
                 "Intervals": f"{self._inference.name}, de-biased",
             }
