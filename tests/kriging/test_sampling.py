@@ -7,6 +7,7 @@ from scipy.special import expit
 import geospps as gs
 from geospps.kriging import fit as fit_module
 from geospps.kriging.covariance import Matern
+from geospps.kriging.likelihoods import pairwise
 from tests.kriging import reference
 
 pytestmark = pytest.mark.filterwarnings("ignore::geospps.DataWarning")
@@ -122,6 +123,13 @@ def test_unit_weights_are_the_unweighted_fit(samples, square, likelihood):
     assert fit.llf == pytest.approx(unweighted.llf, abs=0.01)
     assert fit.predict(AT) == pytest.approx(unweighted.predict(AT), abs=2e-3)
     assert fit.effective_sample_size == 80
+
+
+def test_pairs_of_near_neighbours_give_the_weighted_mean_of_all_pairs(biased, square, monkeypatch):
+    all_pairs = weighted(biased, square, "intensity", likelihood="pairwise").params["Intercept"]
+    monkeypatch.setattr(pairwise, "ALL_PAIRS_UP_TO", 10)
+    near_pairs = weighted(biased, square, "intensity", likelihood="pairwise").params["Intercept"]
+    assert near_pairs == pytest.approx(all_pairs, abs=0.25 * (biased["value"].mean() - all_pairs))
 
 
 def test_weights_are_winsorised_normalised_and_counted(samples, square):

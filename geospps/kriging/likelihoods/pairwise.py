@@ -14,6 +14,7 @@ from geospps.kriging.ordering import nearest
 from geospps.kriging.sites import Sites
 
 ALL_PAIRS_UP_TO = 1500
+_BALANCING_ROUNDS = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +36,17 @@ class _Pairs(Likelihood):
             codes = np.unique(np.minimum(own, near) * len(sites) + np.maximum(own, near))
             first, second = np.divmod(codes, len(sites))
         return cls(sites, np.ones(len(sites)), first, second)
+
+    def weighted(self, weights: np.ndarray) -> Self:
+        """Among all pairs, a site counts in proportion to its weight. Among near ones it would count by its
+        neighbours' weights too, so the factors are balanced until it does not.
+        """
+        current = super().weighted(weights)
+        if len(self.sites) > ALL_PAIRS_UP_TO:
+            wanted = weights * super().weighted(np.ones(len(weights)))._in_pairs
+            for _ in range(_BALANCING_ROUNDS):
+                current = super().weighted(current.weights * np.sqrt(wanted / current._in_pairs))
+        return current
 
     @cached_property
     def _in_pairs(self) -> np.ndarray:
