@@ -54,7 +54,8 @@ class Outline:
     def box(self, crs: CRS | None, extent: Bounds | None) -> Bounds | None:
         """Bounds that hold the window in a layer's CRS, or None if no box is sure to."""
         low, high = np.reshape(move_shapes(self.polygon, self.crs, crs).bounds, (2, 2))
-        west, south, east, north = *(low - BOX_MARGIN * (high - low)), *(high + BOX_MARGIN * (high - low))
+        margin = BOX_MARGIN * (high - low)
+        west, south, east, north = np.concatenate([low - margin, high + margin])
         if not np.isfinite([west, south, east, north]).all():
             return None
         if (

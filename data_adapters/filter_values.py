@@ -15,6 +15,7 @@ from data_adapters.notes import Notes, counted, listed
 from data_adapters.sources import did_you_mean
 
 _OPERATORS = {"=": operator.eq, "<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
+MOST_ABSENT = 3
 _TRUTHS = {"true": 1, "t": 1, "yes": 1, "y": 1, "1": 1, "false": 0, "f": 0, "no": 0, "n": 0, "0": 0}
 
 
@@ -24,6 +25,8 @@ class Columns:
     def __init__(self, table: pd.DataFrame, label: str, notes: Notes) -> None:
         self.table, self.label, self.notes = table.reset_index(drop=True), label, notes
         self.used: dict[Any, None] = {}
+        # Doubts about values that were asked for and are in no row.
+        self.absent: list[str] = []
 
     def find(self, name: Any) -> Any:
         """The column of this name, in any case."""
@@ -32,7 +35,9 @@ class Columns:
             each for each in names if _plain(each).lower() == _plain(name).lower()
         ]
         if len(alike) != 1:
-            hint = did_you_mean(str(name), list(map(str, names))) or " Put text in single quotes."
+            hint = (
+                did_you_mean(str(name), list(map(str, names))) or " If it is text, put it in single quotes."
+            )
             raise InputError(
                 f"The filter needs one column {name!r}, and {self.label} has {listed(names, most=20)}.{hint}"
             )
@@ -45,7 +50,7 @@ class Columns:
     def is_among(self, name: Any, values: list[Any]) -> pd.Series:
         nothing = pd.Series(False, self.table.index, dtype="boolean")
         if self._is_text(name) and all(isinstance(v, str) and not looks_like_date(v) for v in values):
-            return _where_known(self.text(name).isin(list(map(_plain, values))), self.text(name))
+            return self._is_spelt(name, values)
         return reduce(operator.or_, (self.compare(name, "=", value) for value in values), nothing)
 
     def is_like(self, name: Any, pattern: str, *, case: bool) -> pd.Series:
@@ -62,7 +67,11 @@ class Columns:
             column = self.text(name).str.lower().map(_TRUTHS)
         elif self._is_about_dates(name, sign, value):
             return self._compare_dates(name, sign, value)
+        elif self.table[name].isna().all():
+            return pd.Series(pd.NA, self.table.index, dtype="boolean")
         elif self._is_text(name) and not self._is_about_numbers(name, sign, value):
+            if sign == "=":
+                return self._is_spelt(name, [value])
             column, value = self.text(name), _plain(value)
         else:
             column, value = self._numbers(name), self._number(name, value)
@@ -79,8 +88,20 @@ class Columns:
     def text(self, name: Any) -> pd.Series:
         """The column as a CSV file would hold it."""
         text = self.table[name].astype("string").str.strip()
-        text = text.str.normalize("NFC") if self._is_text(name) else text.str.replace(r"\.0$", "", regex=True)
+        if self._is_text(name):
+            text = text.str.normalize("NFC").str.replace("\xa0", " ")
+        else:
+            text = text.str.replace(r"\.0$", "", regex=True)
         return text.mask(text.eq("").fillna(False))
+
+    def _is_spelt(self, name: Any, values: list[Any]) -> pd.Series:
+        text, wanted = self.text(name), list(map(_plain, values))
+        present = text.dropna().unique().tolist()
+        for absent in sorted(set(wanted) - set(present))[:MOST_ABSENT]:
+            self.absent.append(
+                f"No row of {self.label} has {absent!r} in {name!r}.{did_you_mean(absent, present[:1000])}"
+            )
+        return _where_known(text.isin(wanted), text)
 
     def _is_text(self, name: Any) -> bool:
         return not pd.api.types.is_numeric_dtype(self.table[name])
@@ -146,7 +167,7 @@ class Columns:
 
 
 def _plain(value: Any) -> str:
-    return unicodedata.normalize("NFC", str(value)).strip()
+    return unicodedata.normalize("NFC", str(value)).replace("\xa0", " ").strip()
 
 
 def _where_known(holds: pd.Series, column: pd.Series) -> pd.Series:

@@ -1,9 +1,12 @@
 """Values that stand for no data in files that forget to say so."""
 
+from collections.abc import Collection
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
-from data_adapters.notes import Notes, counted
+from data_adapters.notes import Notes, counted, listed
 
 # Hardly any quantity takes one of these by chance.
 SURE_CODES = (-9999, -99999, -999999, -9999.9, -9999.99, -32768, -32767, -2147483648, -2147483647, 4294967295)
@@ -15,20 +18,35 @@ HUGE = 1e19
 FAR = 1.0
 # A sure code needs a much smaller gap, as -9999 has under an ocean's depths.
 APART = 0.1
+# In a table, 255 and 9999 are as likely to be counts or identifiers.
+HIGHEST_IN_TABLES = -128
 
 
-def without_codes(column: pd.Series, label: str, notes: Notes) -> pd.Series:
-    """A column with NaN for infinities and for negative codes, as shapefiles cannot always store a null."""
-    if column.dtype.kind not in "iuf":
-        return column
-    values = column.to_numpy(dtype=float, na_value=np.nan)
-    codes = [code for code in undeclared_codes(values) if code < -128]
-    if (coded := np.isin(values, codes)).any():
+def without_codes(table: pd.DataFrame, label: str, notes: Notes, spare: Collection[str] = ()) -> pd.DataFrame:
+    """A table with NaN for the negative codes that stand in where a format, such as a shapefile, has no null."""
+    from data_adapters.table_values import blank_census_codes
+
+    if table.columns.has_duplicates:
+        return table
+    table = blank_census_codes(table, label, notes)
+    blanked: dict[Any, tuple[float, int]] = {}
+    for name, column in table.select_dtypes("number").items():
+        if name not in spare and column.dtype.kind in "if" and (column < HIGHEST_IN_TABLES).any():
+            values = column.to_numpy(dtype="float32" if column.dtype == "float32" else float, na_value=np.nan)
+            codes = [
+                code for code in undeclared_codes(values[np.isfinite(values)]) if code < HIGHEST_IN_TABLES
+            ]
+            if codes:
+                table = table if blanked else table.copy()
+                table[name] = column.astype(float).mask(coded := np.isin(values, codes))
+                blanked[name] = (codes[0], int(coded.sum()))
+    if blanked:
+        examples, counts = zip(*blanked.values(), strict=True)
         notes.warn(
-            f"Took {codes[0]:g} in {counted(coded.sum(), 'row')} of the column {column.name!r} of {label} as missing."
+            f"{label}: {counted(sum(counts), 'value')} such as {examples[0]:g}, a code for no data, became missing in "
+            f"{listed(blanked, 4)}."
         )
-    lost = coded | np.isinf(values)
-    return column.astype(float).mask(lost) if lost.any() else column
+    return table
 
 
 def undeclared_codes(values: np.ndarray) -> list[float]:
@@ -67,4 +85,7 @@ def _is_code(value: float, values: np.ndarray) -> bool:
 
 
 def _among(value: float, codes: tuple[float, ...]) -> bool:
-    return bool(value in codes or (np.float32(value) == value and np.float32(value) in np.float32(codes)))
+    return bool(
+        value in codes
+        or (np.float32(value) == value and np.float32(value) in np.array(codes, dtype=np.float32))
+    )

@@ -87,6 +87,17 @@ def valid_polygon(shape: shapely.Geometry) -> shapely.Geometry:
     return shapely.union_all(areas) if len(areas) else shapely.Polygon()
 
 
+def _box(west: float, south: float, east: float, north: float) -> shapely.Polygon:
+    if -180 <= east < 0 < west <= 180 and -90 <= south < north <= 90:
+        east += 360  # As in GeoJSON, the box crosses the antimeridian.
+    if west >= east or south >= north:
+        raise InputError(
+            f"The bounds ({west:g}, {south:g}, {east:g}, {north:g}) enclose nothing: give them as "
+            "(west, south, east, north)."
+        )
+    return shapely.box(west, south, east, north)
+
+
 def _from_numbers(source: Any) -> Any:
     if isinstance(source, pd.DataFrame | pd.Series) or not isinstance(source, np.ndarray | list | tuple):
         return source
@@ -95,7 +106,7 @@ def _from_numbers(source: Any) -> Any:
     except (TypeError, ValueError):
         return source
     if np.isfinite(numbers).all() and numbers.shape == (4,):
-        return shapely.box(*numbers)
+        return _box(*numbers)
     if np.isfinite(numbers).all() and numbers.ndim == 2 and len(numbers) >= 3 and numbers.shape[1] == 2:
         return shapely.Polygon(numbers)
     raise InputError("A polygon needs three or more finite (x, y) vertices, or (west, south, east, north).")

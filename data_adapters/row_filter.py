@@ -18,6 +18,8 @@ def rows_where(table: pd.DataFrame, where: Any, label: str, notes: Notes) -> pd.
     """The rows that meet a condition, or that have the values given by column."""
     if where is None:
         return table
+    if not len(table):
+        raise InputError(f"{label} has no rows to filter: check the file.")
     columns = Columns(pd.DataFrame(table).select_dtypes(exclude="geometry"), label, notes)
     if isinstance(where, str):
         holds = condition_holds(where, columns)
@@ -30,10 +32,14 @@ def rows_where(table: pd.DataFrame, where: Any, label: str, notes: Notes) -> pd.
         )
     kept = holds.to_numpy(dtype=bool, na_value=False)
     if not kept.any():
-        held = "".join(f" {n!r} holds {listed(columns.text(n).dropna().unique(), 6)}." for n in columns.used)
+        held = "".join(
+            f" {n!r} holds {listed(columns.text(n).dropna().unique(), 6) or 'nothing'}." for n in columns.used
+        )
         raise InputError(
             f"None of the {counted(len(kept), 'row')} of {label} passes the filter {where!r}: loosen it.{held}"
         )
+    for doubt in columns.absent:
+        notes.warn(doubt)
     notes.add(f"Kept {kept.sum():,} of the {counted(len(kept), 'row')} of {label}, where {where}.")
     return table[kept]
 

@@ -23,6 +23,7 @@ from data_adapters.notes import Notes, listed, notes_of
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xlsm", ".xls", ".gz")
 PARQUET_SUFFIXES = (".parquet", ".geoparquet", ".pq")
 ZIPPED_SUFFIXES = (".shp", ".gpkg", ".geojson", ".kml", ".fgb", ".gml", ".gpx", ".mif")
+SHAPEFILE_MARK = (9994).to_bytes(4)
 SHAPEFILE_PARTS = (".shp", ".dbf", ".shx", ".prj", ".cpg")
 # What GDAL and pyogrio say of things that the readers deal with, or that change no value.
 HARMLESS = ("Measured (M)", "winding order", "Non closed ring", "Several features with id", "Non-conformant")
@@ -63,9 +64,12 @@ def read_file(path: Path, options: FileOptions, notes: Notes) -> tuple[pd.DataFr
 def _read_table(path: Path, options: FileOptions, notes: Notes) -> pd.DataFrame:
     from data_adapters.tables import read_table
 
-    table = read_table(
-        path, sheet=options.layer, encoding=options.encoding, max_megabytes=options.max_megabytes
-    )
+    try:
+        table = read_table(
+            path, sheet=options.layer, encoding=options.encoding, max_megabytes=options.max_megabytes
+        )
+    except InputError as error:
+        raise InputError(str(error).replace("pass sheet=", "pass layer=")) from None
     notes.inherit(notes_of(table))
     return table
 
@@ -93,6 +97,8 @@ def _datasets(path: Path, max_megabytes: float) -> list[str]:
     """What GDAL must open; nothing for a table. It looks only at the top of an archive, and users zip folders."""
     if path.suffix.lower() in TABLE_SUFFIXES:
         return []
+    if path.suffix.lower() == ".shp":
+        _check_whole(path)
     if not is_archive(path):
         return [_literal(path)]
     names = members(path, max_megabytes)
@@ -103,6 +109,14 @@ def _datasets(path: Path, max_megabytes: float) -> list[str]:
         if not inside:
             raise InputError(f"{path.name} holds no vector layer or table, only {listed(names)}: unpack it.")
     return [gdal_path(path, name) for name in sorted(inside)]
+
+
+def _check_whole(path: Path) -> None:
+    """GDAL gives empty shapes for the missing end of a shapefile, whose header holds its length in words."""
+    with path.open("rb") as file:
+        header = file.read(28)
+    if header[:4] == SHAPEFILE_MARK and path.stat().st_size < 2 * int.from_bytes(header[24:]):
+        raise InputError(f"{path.name} is incomplete: copy or download it again.")
 
 
 def _literal(path: Path) -> str:
@@ -147,10 +161,13 @@ def _read_features(
             dataset, layer=name, encoding="latin-1", force_total_bounds=True, force_feature_count=True
         )
         box = options.outline.box(as_crs(options.crs) or as_crs(facts["crs"]), facts["total_bounds"])
-        frame, doubts = read_decoded(path, dataset, options.encoding, settings | {"bbox": box})
+        frame, doubts = read_decoded(
+            path, dataset, options.encoding, settings | {"bbox": box, "fid_as_index": True}
+        )
         # If nothing is there, the whole layer is needed to tell why.
         if len(frame):
-            return frame, facts["features"] - len(frame), doubts
+            # A spatial index gives the rows in an order of its own.
+            return frame.sort_index().reset_index(drop=True), facts["features"] - len(frame), doubts
     if path.is_file() and not is_archive(path):
         size = sum(part.stat().st_size for part in _parts(path))
         check_megabytes(size, options.max_megabytes, path.name, "pass a window= that it overlaps or, ")

@@ -15,6 +15,7 @@ from data_adapters.clipping import Outline, clip
 from data_adapters.coordinate_columns import locate_rows
 from data_adapters.errors import InputError
 from data_adapters.limits import MAX_MEGABYTES
+from data_adapters.nodata import without_codes
 from data_adapters.notes import Notes, notes_of
 from data_adapters.sources import existing_path, is_path, settle_crs
 from data_adapters.vector_files import FileOptions, read_file
@@ -55,6 +56,7 @@ def read_layer(
         frame = locate_rows(frame, x, y, crs, label, notes)
         axes = frame.attrs["axes"]
     frame = frame.set_crs(settle_crs(frame.crs, crs, label, notes), allow_override=True)
+    frame = without_codes(frame, label, notes, spare=axes or ())
     frame = _exploded(frame) if single_points else frame
     frame.attrs = attrs = {"label": label, "bare": bool(bare and frame.crs is None), "axes": axes}
     if outline is not None:

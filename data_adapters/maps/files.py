@@ -5,11 +5,15 @@ import warnings
 from pathlib import Path
 
 import geopandas as gpd
+import pandas as pd
 import pyogrio
 
 from data_adapters.maps.layers import MapLayer, RasterMap
 from data_adapters.maps.qgis_style import style_xml
 from data_adapters.raster_writing import write_raster
+
+# A GeoPackage has no type for these, nor for durations and complex numbers.
+AS_TEXT = (pd.PeriodDtype, pd.IntervalDtype)
 
 
 def write_map(layer: MapLayer, folder: Path) -> None:
@@ -23,6 +27,8 @@ def write_map(layer: MapLayer, folder: Path) -> None:
 
 def _geopackage(frame: gpd.GeoDataFrame, name: str) -> bytes:
     frame = _with_distinct_names(frame)
+    odd = [name for name, kind in frame.dtypes.items() if kind.kind in "mc" or isinstance(kind, AS_TEXT)]
+    frame = frame.astype(dict.fromkeys(odd, "string"))
     # A GeoPackage reserves two column names, and the user's table may hold either.
     taken = {str(column).lower() for column in frame.columns}
     reserved = {"FID": _unused("fid", taken), "GEOMETRY_NAME": _unused("geom", taken)}
@@ -44,7 +50,8 @@ def _geopackage(frame: gpd.GeoDataFrame, name: str) -> bytes:
 def _with_distinct_names(frame: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
     """A GeoPackage takes "Name" and "name" for one column, and has room for one geometry."""
     others = [name for name in frame.select_dtypes("geometry") if name != frame.geometry.name]
-    frame, taken, names = frame.drop(columns=others), set(), []
+    frame, names = frame.drop(columns=others), []
+    taken: set[str] = set()
     # The last keeps its name, as results are added after the user's columns and the style refers to them.
     for column in map(str, frame.columns[::-1]):
         free = column.lower() if column == frame.geometry.name else _unused(column.lower(), taken)

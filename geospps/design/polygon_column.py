@@ -1,5 +1,6 @@
 """A column of a polygon layer as a covariate."""
 
+import json
 import warnings
 from dataclasses import dataclass
 from typing import Any
@@ -68,24 +69,27 @@ class Column:
 
 
 def _as_meant(column: pd.Series, label: str, notes: Notes) -> pd.Series:
-    """Numbers that a join in a GIS left as text become numbers, and codes for no data become missing."""
+    """Numbers that a join in a GIS left as text become numbers, and blanks and infinities become missing."""
     from data_adapters.table_values import with_numbers
 
-    is_text = pd.api.types.infer_dtype(column) == "string"
-    remarks = Notes()
+    if pd.api.types.infer_dtype(column) != "string":
+        column = column.infer_objects()
+        return column.mask(column.isin([np.inf, -np.inf])) if column.dtype.kind == "f" else column
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", DataWarning)
-        numbers = with_numbers(column.to_frame(), label, remarks).iloc[:, 0]
-    if is_text:
-        numeric = pd.api.types.is_numeric_dtype(numbers)
-        if not (numeric and ((numbers % 1 > 0).any() or numbers.nunique() > MOST_NUMBERED_CLASSES)):
-            return column.mask(column.str.strip() == "")
-        notes.warn(
-            f"The column {column.name!r} of {label} is text, and was read as numbers. For classes use C(...)."
-        )
+        table = with_numbers(column.to_frame(), label, remarks := Notes())
+    numbers = table.iloc[:, 0]
+    is_quantity = pd.api.types.is_numeric_dtype(numbers) and (
+        (numbers % 1 > 0).any() or numbers.nunique() > MOST_NUMBERED_CLASSES
+    )
+    if not is_quantity:
+        return column.mask(column.str.strip() == "")
+    notes.warn(
+        f"The column {column.name!r} of {label} is text, and was read as numbers. For classes use C(...)."
+    )
     for remark in remarks:
         notes.warn(remark)
-    return without_codes(numbers, label, notes)
+    return without_codes(table, label, notes).iloc[:, 0]
 
 
 class ColumnCovariate(Covariate):
@@ -116,7 +120,7 @@ class ColumnCovariate(Covariate):
     def on_cells(self, cells: Cells, nodes: np.ndarray | None) -> np.ndarray:
         grid, centres = cells.grid, cells.centres
         xy = centres if nodes is None else nodes
-        numbered = zip(self.shapes, range(len(self.shapes)), strict=True)
+        numbered = [(json.loads(text), n) for n, text in enumerate(shapely.to_geojson(self.shapes))]
         image = rasterio.features.rasterize(
             numbered, grid.shape, fill=-1, transform=grid.transform, dtype="int32"
         )

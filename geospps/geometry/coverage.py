@@ -1,5 +1,7 @@
 """The exact share of each cell that a polygon covers."""
 
+import json
+
 import numpy as np
 import shapely
 
@@ -30,7 +32,7 @@ def _any_polygon(pixels: shapely.Geometry, shape: tuple[int, int]) -> np.ndarray
 
     rows, columns = shape
     north_up = shapely.transform(pixels, lambda xy: xy * (1, -1))
-    features = JSONFeatureSource([{"type": "Feature", "geometry": north_up.__geo_interface__}])
+    features = JSONFeatureSource([{"type": "Feature", "geometry": json.loads(shapely.to_geojson(north_up))}])
     blank = NumPyRasterSource(np.zeros(shape, dtype=np.int8), 0, -rows, columns, 0)
     found = exact_extract(blank, features, ["cell_id", "coverage"])[0]["properties"]
     share = np.zeros(rows * columns)

@@ -139,9 +139,8 @@ def _place(layer: gpd.GeoDataFrame, window: Window) -> tuple[np.ndarray, np.ndar
     if not inside.any():
         raise InputError(explain_miss(given, crs, label, window.contains, window.crs, axes))
     lost = int((~inside).sum())
-    if lost >= max(FEWEST_TO_SUSPECT, len(xy) / 10) and (
-        window.contains(move_xy(given[:, ::-1], crs, window.crs)).all()
-    ):
+    swapped = (window.contains(move_xy(each[:, ::-1], crs, window.crs)) for each in (given[~inside], given))
+    if lost >= FEWEST_TO_SUSPECT and all(each.all() for each in swapped):
         raise InputError(
             f"Of the {len(xy):,} points in {label}, {lost:,} are outside the window, and none would be with x and y "
             f"swapped: {swap_remedy(axes)} If they are right, clip them with read_points(..., window=)."

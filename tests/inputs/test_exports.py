@@ -1,0 +1,66 @@
+import os
+import signal
+from contextlib import contextmanager
+
+import pytest
+
+import geospps as gs
+
+resource = pytest.importorskip("resource")
+
+
+def contents(folder):
+    return {path.name: path.read_bytes() for path in folder.iterdir()}
+
+
+@contextmanager
+def files_limited_to(size):
+    """The system refuses to write more, as on a full disk."""
+    limits, handler = resource.getrlimit(resource.RLIMIT_FSIZE), signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (size, limits[1]))
+    try:
+        yield
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+        signal.signal(signal.SIGXFSZ, handler)
+
+
+@pytest.mark.parametrize("size", [1000, 50_000])
+def test_a_full_disk_leaves_the_earlier_export(study, tmp_path, size):
+    before = contents(study.clean.export(tmp_path / "résultats 2021"))
+    with pytest.raises(gs.InputError, match=r"Cannot write to .*résultats 2021"), files_limited_to(size):
+        study.clean.export(tmp_path / "résultats 2021", per="ha")
+    assert contents(tmp_path / "résultats 2021") == before
+
+
+def test_a_read_only_folder_leaves_the_earlier_export(study, tmp_path, monkeypatch):
+    before = contents(study.clean.export(tmp_path))
+    tmp_path.chmod(0o555)
+    if os.access(tmp_path, os.W_OK):
+        # Permissions do not bind the superuser.
+        def refuse(path, *_):
+            raise PermissionError(13, "Permission denied", path)
+
+        monkeypatch.setattr(os, "mkdir", refuse)
+    with pytest.raises(gs.InputError, match=r"Permission denied.*another folder"):
+        study.clean.export(tmp_path, per="ha")
+    tmp_path.chmod(0o755)
+    assert contents(tmp_path) == before
+
+
+def test_exporting_again_leaves_nothing_stale_and_keeps_the_users_files(study, tmp_path):
+    fresh = set(contents(study.clean.export(tmp_path / "fresh")))
+    folder = gs.fit_density(study.clean.pattern, bandwidth=200).export(tmp_path / "out")
+    for path in [*folder.glob("*.tif"), *folder.glob("*.gpkg")]:
+        for ending in (".aux.xml", ".ovr") if path.suffix == ".tif" else ("-wal", "-shm"):
+            path.with_name(path.name + ending).write_text("left by QGIS")
+    (folder / "mine.tif").write_text("mine")
+    assert set(contents(study.clean.export(folder))) == fresh | {"mine.tif"}
+
+
+def test_what_is_no_folder_is_refused(study, tmp_path):
+    (tmp_path / "file").write_text("mine")
+    for folder in (tmp_path / "file", tmp_path / "file" / "below", tmp_path / ("a" * 300), None):
+        with pytest.raises(gs.InputError, match="folder"):
+            study.clean.export(folder)
+    assert contents(tmp_path) == {"file": b"mine"}
