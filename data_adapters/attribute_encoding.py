@@ -1,6 +1,7 @@
 """The text in a vector file's attributes. Shapefiles often do not say, or say wrongly, how it is encoded."""
 
 import codecs
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -17,14 +18,15 @@ def read_decoded(
     path: Path, dataset: str, encoding: str | None, settings: dict[str, Any]
 ) -> tuple[pd.DataFrame, list[str]]:
     """The layer, and a doubt if its encoding was guessed."""
+    first = None
     if encoding is None:
-        try:
-            frame = pyogrio.read_dataframe(dataset, **settings)
-            if not _is_open_to_doubt(frame, dataset, settings["layer"]):
-                return frame, []
-        except UnicodeDecodeError:
-            pass
+        with suppress(UnicodeDecodeError):
+            first = pyogrio.read_dataframe(dataset, **settings)
+        if first is not None and not _may_be_misread(first, path, dataset):
+            return first, []
     frame = pyogrio.read_dataframe(dataset, encoding=LATIN, **settings)
+    if first is not None and _text_of(first) != _text_of(frame):
+        return first, []  # GDAL followed a code page that the file names.
     try:
         return _recoded(frame, codecs.lookup(encoding or "utf-8").name, "strict"), []
     except (UnicodeError, LookupError):
@@ -32,23 +34,23 @@ def read_decoded(
             raise InputError(
                 f"{path.name} is not in the encoding {encoding!r}: pass another encoding=."
             ) from None
+    if first is not None and path.with_suffix(".cpg").exists():
+        return first, []
     doubt = f"{path.name} is not UTF-8 and was read as Windows-1252. If names look wrong, pass encoding=."
     return _recoded(frame, "cp1252", "replace"), [doubt]
 
 
-def _is_open_to_doubt(frame: pd.DataFrame, dataset: str, layer: str) -> bool:
-    """Whether a shapefile with accents was read as Latin-1, which is what GDAL and pyogrio fall back on."""
+def _may_be_misread(frame: pd.DataFrame, path: Path, dataset: str) -> bool:
+    """Whether this is a shapefile with accents that could be Latin-1, which GDAL and pyogrio fall back on."""
+    is_shapefile = dataset.lower().endswith((".shp", ".dbf", ".shx")) or (
+        path.is_dir() and any(path.glob("*.shp"))
+    )
+    return is_shapefile and "\x7f" < max(set(_text_of(frame)), default="") <= "\xff"
+
+
+def _text_of(frame: pd.DataFrame) -> str:
     texts = [frame.columns, *(frame[name].dropna().unique() for name in _text_columns(frame))]
-    if all("".join(text).isascii() for text in texts):
-        return False
-    facts = pyogrio.read_info(dataset, layer=layer)
-    if facts["driver"] != "ESRI Shapefile":
-        return False
-    return not (facts["layer_metadata"] or {}).get("ENCODING_FROM_CPG") and _is_latin(texts)
-
-
-def _is_latin(texts: list[Any]) -> bool:
-    return all(max("".join(text), default="") <= "\xff" for text in texts)
+    return "".join(map("".join, texts))
 
 
 def _text_columns(frame: pd.DataFrame) -> list[str]:

@@ -132,10 +132,13 @@ def _zipped_rasters(path: Path) -> list[str]:
 def _part(
     parts: dict[str, str], band: int | str | None, name: str, path: Path
 ) -> tuple[str, int | str | None]:
-    if band in parts:
-        return parts[str(band)], None
-    if len(parts) == 1 or name in parts:
-        return parts.get(name) or next(iter(parts.values())), band
+    lowered = {key.lower(): target for key, target in parts.items()}
+    if named := parts.get(str(band)) or lowered.get(str(band).lower()):
+        return named, None
+    if named := parts.get(name) or lowered.get(name.lower()):
+        return named, band
+    if len(parts) == 1:
+        return next(iter(parts.values())), band
     if not parts:
         raise InputError(f"{path.name} holds no raster: check that it is the right file.")
     raise InputError(

@@ -166,6 +166,20 @@ def test_other_raster_formats_give_the_same_fit(study, tiff, tmp_path, name):
     study.check(study.fit(height=tmp_path / name))
 
 
+def test_one_raster_of_several_in_a_file_is_chosen_by_name(study, tiff, tmp_path):
+    with zipfile.ZipFile(tmp_path / "a.zip", "w") as archive:
+        for name, values in (("slope", study.height.values**2), ("height", study.height.values)):
+            source = tiff(values.astype("float32"))
+            archive.write(source, f"{name}.tif")
+            options = {"raster_table": name, "append_subdataset": "YES"}
+            rasterio.shutil.copy(source, tmp_path / "a.gpkg", driver="GPKG", **options)
+    for path in (tmp_path / "a.zip", tmp_path / "a.gpkg"):
+        study.check(study.fit(height=path))
+        np.testing.assert_array_equal(gs.read_raster(path, band="slope").values, study.height.values**2)
+        with pytest.raises(gs.InputError, match=r"(?i)holds 2 rasters.*'slope'.*band="):
+            gs.read_raster(path)
+
+
 def test_land_cover_in_another_crs_keeps_its_codes_and_a_class_without_events_is_named(study, tiff):
     west, _, _, north = study.window.to_crs(4326).total_bounds
     codes = np.tile(np.array([11, 42, 81], dtype="uint8").repeat(5), (40, 4))
