@@ -62,6 +62,8 @@ def missed(design: Design, means: pd.DataFrame, count: int) -> Iterator[str]:
         )
     if design.ranges_across >= 6 and not within(means.covered["auto"], count, 0.92, 0.98):
         yield "auto outside 92% to 98%"
+    if design.ranges_across < 3 and design.name.startswith("trend") and means.warned["auto"] < 0.9:
+        yield "no warning in a small window"
     if not design.cluster_range and means.width["auto"] > WIDEST_ON_POISSON * means.width["poisson"]:
         yield "auto over 15% wider than Poisson"
 

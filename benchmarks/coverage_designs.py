@@ -70,6 +70,33 @@ def snapped(
     return gs.PointPattern(addresses[KDTree(addresses).query(draw(intensity, window, random).xy)[1]], window)
 
 
+def geocoded(
+    intensity: gs.Raster, window: Window, random: np.random.Generator, *, draw: Draw, addresses: np.ndarray
+) -> gs.PointPattern:
+    """Each event moves to the address of its cell, and recurs there: twice in all, on average.
+
+    Moving it to another cell would change its covariates, and that bias is no matter of variance.
+    """
+    xy = draw(gs.Raster(intensity.values / 2, intensity.transform, intensity.crs), window, random).xy
+    moved = addresses[_grid_of(intensity).numbers(xy)]
+    xy = np.where(window.contains(moved)[:, None], moved, xy)
+    return gs.PointPattern(np.repeat(xy, random.geometric(0.5, len(xy)), axis=0), window)
+
+
+def trend_designs() -> Iterator[Design]:
+    """A covariate that crosses the window is the hardest case: its error rests on the longest scales."""
+    x = gs.Raster(np.tile((np.arange(64) + 0.5) / 64, (64, 1)), from_origin(0, 1, 1 / 64, 1 / 64))
+    window = gs.PointPattern([(0, 0)], (0, 0, 1, 1)).window
+    site = Site(window, {"X": x}, {"X": 1}, gs.Raster(500 * np.exp(x.values), x.transform))
+    addresses = np.random.default_rng(0).random((400, 2))
+    yield Design("trend, Poisson", site, independent, 0)
+    yield Design(
+        "trend, Poisson at 400 addresses", site, partial(snapped, draw=independent, addresses=addresses), 0.05
+    )
+    yield Design("trend, Cox", site, partial(cox, variance=1, scale=1 / 18), 1 / 6)
+    yield Design("trend, Thomas in a small window", site, partial(clusters, kinds=[(10, 0.1)]), 0.35)
+
+
 def paper_designs() -> Iterator[Design]:
     """Guan and Loh (2007), §4. They give only the range of X, so its covariance is chosen to match that and Table 2."""
     field = gs.simulate.gaussian_field((0, 0, 4, 4), variance=0.15**2, scale=0.2, resolution=1 / 48, seed=0)
@@ -97,15 +124,15 @@ def irregular_designs(name: str, site: Site) -> Iterator[Design]:
     """Every design is seven cluster ranges across, near the least at which the fit does not warn."""
     area, reach = site.window.area, np.sqrt(site.window.area) / 7
     wide, tight = (150 / area, reach / 3.5), (200 / area, reach / 25)
-    addresses = gs.simulate.poisson(
-        2 * site.intensity.values[~np.isnan(site.intensity.values)].mean(), site.window, seed=1
-    ).xy
+    grid = _grid_of(site.intensity)
+    jitter = np.random.default_rng(0).uniform(-0.45, 0.45, (grid.count, 2)) * grid.width
+    addresses = grid.centres(np.arange(grid.count)) + jitter
     draws: dict[str, Draw] = {
         "Cox": partial(cox, variance=1, scale=reach / 3),
         "Thomas": partial(clusters, kinds=[wide]),
         "two scales": partial(clusters, kinds=[(wide[0] / 2, wide[1]), tight]),
         "addresses": partial(
-            snapped, draw=partial(clusters, kinds=[(4 * wide[0], wide[1])]), addresses=addresses
+            geocoded, draw=partial(clusters, kinds=[(4 * wide[0], wide[1])]), addresses=addresses
         ),
     }
     yield Design(f"{name}, Poisson", site, independent, 0)
@@ -138,15 +165,18 @@ def seattle(data: Path) -> Site:
 
 def all_designs(data: Path | None) -> Iterator[Design]:
     yield from paper_designs()
+    yield from trend_designs()
     if data is not None:
         yield from irregular_designs("fires", fires(data))
         yield from irregular_designs("Seattle", seattle(data))
 
 
 def _site(window: Window, layers: dict[str, gs.Raster], slopes: dict[str, float], events: int) -> Site:
-    first = next(iter(layers.values()))
-    grid = Grid(first.bounds[0], first.bounds[3], *first.resolution, *first.shape)
-    cells = Cells.inside(grid, window.polygon)
+    cells = Cells.inside(_grid_of(next(iter(layers.values()))), window.polygon)
     linear = np.sum([slope * layers[name].values.astype(float) for name, slope in slopes.items()], axis=0)
     shape = np.exp(linear).ravel()[cells.numbers]
     return Site(window, layers, slopes, cells.raster(shape * events / (shape @ cells.area), window.crs))
+
+
+def _grid_of(raster: gs.Raster) -> Grid:
+    return Grid(raster.bounds[0], raster.bounds[3], *raster.resolution, *raster.shape)

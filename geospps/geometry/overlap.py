@@ -1,6 +1,7 @@
 """The area that a window shares with a shifted copy of itself: the edge correction for pairs."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from scipy import fft
@@ -22,8 +23,9 @@ class Overlap:
     width: float
     height: float
 
-    @classmethod
-    def of(cls, window: Window, reach: float) -> "Overlap":
+    @staticmethod
+    @lru_cache(maxsize=2)
+    def of(window: Window, reach: float) -> "Overlap":
         """The autocorrelation of the window's exact cell coverage, for shifts up to `reach`."""
         side = np.sqrt(np.prod(window.sides))
         breadth = window.area / window.polygon.length
@@ -40,7 +42,7 @@ class Overlap:
         areas = circular[np.ix_(np.arange(-down, down + 1), np.arange(-across, across + 1))]
         # Squaring the shares of the rim cells loses a little of the one value that is known exactly.
         areas[down, across] = window.area
-        return cls(np.maximum(areas, 0), grid.width, grid.height)
+        return Overlap(np.maximum(areas, 0), grid.width, grid.height)
 
     def at(self, shifts: np.ndarray) -> np.ndarray:
         """The overlap for each (dx, dy), by bilinear interpolation."""

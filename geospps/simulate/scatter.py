@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+import shapely
 
 from data_adapters.errors import InputError
 from geospps.geometry.grid import Cells
@@ -75,7 +76,8 @@ class Scatter:
     def _inside(self, xy: np.ndarray, owners: np.ndarray) -> np.ndarray:
         """Only points in cells that the boundary cuts need the polygon."""
         inside = self.cells.area[owners] == self.cells.grid.cell_area
-        inside[~inside] = self.window.contains(xy[~inside])
+        shapely.prepare(self.window.polygon)
+        inside[~inside] = shapely.intersects_xy(self.window.polygon, *xy[~inside].T)
         return xy[inside]
 
 

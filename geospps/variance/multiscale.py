@@ -2,10 +2,11 @@
 
 g − 1 is a sum of Gaussians of fixed scales, which can take the shape of Thomas clusters, of a Cox process, or
 of both. Their heights are fitted to the residual counts by generalised least squares. The uncertainty of
-the heights gives each coefficient its degrees of freedom (Satterthwaite's).
+the heights gives each coefficient its degrees of freedom.
 """
 
 from dataclasses import dataclass
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -25,7 +26,9 @@ from geospps.variance.strategy import (
 REWEIGHTINGS = 4
 # Clustering is taken to be there if it improves the fit's χ² by this much.
 EVIDENCE = 2.0
-FEWEST_DEGREES = 4.0
+# Heights cannot be negative, so an uncertain variance errs upward, and Satterthwaite's degrees of freedom
+# alone cover up to 99%. This factor and this floor were set by simulation.
+DEGREES_FACTOR, FEWEST_DEGREES = 3, 15
 # Snapping to addresses leaves a hole in g. Scales up to this many spacings of the sites may be negative to fill it.
 HOLE_SPACINGS = 1.0
 REPEATS_FOR_HOLE = 0.02
@@ -73,6 +76,9 @@ class Mixture:
         return float(r[np.argmax(profile <= level * weights.sum())])
 
 
+_MIXTURES: WeakKeyDictionary[Score, Mixture] = WeakKeyDictionary()
+
+
 class Multiscale(Variance):
     def _estimate(self, score: Score, random: np.random.Generator) -> FittedVariance:
         notes, mixture, symbol = Notes(), fit_mixture(score), score.pattern.window.unit.symbol
@@ -95,7 +101,8 @@ class Multiscale(Variance):
         _check_window(score, mixture, notes)
         slopes = score.variances(middles)
         noise = np.einsum("ki,kl,li->i", slopes, mixture.covariance, slopes)
-        degrees = np.maximum(2 * score.variances(middle + score.dummy_variance) ** 2 / noise, FEWEST_DEGREES)
+        satterthwaite = 2 * score.variances(middle + score.dummy_variance) ** 2 / noise
+        degrees = np.maximum(DEGREES_FACTOR * satterthwaite, FEWEST_DEGREES)
         params = {
             "range": mixture.cluster_range,
             "excess_neighbours": float(mixture.heights @ mixture.moments.masses)
@@ -112,6 +119,13 @@ class Multiscale(Variance):
 
 
 def fit_mixture(score: Score) -> Mixture:
+    """The mixture of a fit, which the bootstrap needs too."""
+    if score not in _MIXTURES:
+        _MIXTURES[score] = _fit_mixture(score)
+    return _MIXTURES[score]
+
+
+def _fit_mixture(score: Score) -> Mixture:
     moments, sites = ResidualMoments.of(score), len(score.pattern._sites[0])
     snapped = sites < (1 - REPEATS_FOR_HOLE) * len(score.pattern)
     signed = snapped & (moments.scales <= HOLE_SPACINGS * np.sqrt(score.pattern.window.area / sites))

@@ -18,7 +18,7 @@ from geospps.variance.score import Score
 MOST_CELLS = 50_000
 # Scales are the Gaussians' standard deviations. The longest is a share of the root of the window's area,
 # and the shortest a share of a cell; anything shorter counts as lying within a cell.
-LONGEST, SHORTEST, STEP = 1 / 6, 0.6, 1.6
+LONGEST, SHORTEST, STEP = 1 / 8, 0.6, 1.6
 FREQUENCIES = 200
 
 
@@ -72,12 +72,16 @@ class ResidualMoments:
         twice_fitted = (inverse @ products @ inverse).reshape(len(scales), -1)
 
         def absorbed(with_count: np.ndarray, middle: np.ndarray) -> np.ndarray:
-            """What fitting the intensity takes from the mean of each statistic."""
-            return 2 * weighted @ with_count.ravel() - twice_fitted @ middle.ravel()
+            """What fitting the intensity takes from the mean of each statistic, under each of several covariances."""
+            return (
+                2 * weighted @ with_count.reshape(len(middle), -1).T
+                - twice_fitted @ middle.reshape(len(middle), -1).T
+            )
 
-        design = pairs - np.column_stack([absorbed(*each) for each in zip(with_counts, middles, strict=True)])
-        independent = at_zero * self_pairs - absorbed(
-            fields + repeats, score.poisson_part + score.repeats_part
+        design = pairs - absorbed(with_counts, middles)
+        independent = (
+            at_zero * self_pairs
+            - absorbed(fields + repeats, (score.poisson_part + score.repeats_part)[None])[:, 0]
         )
         masses = np.where(scales > 0, 2 * np.pi * scales**2, grid.cell_area)
         powers = np.array([np.sum(expected**power) for power in (2, 3, 4)])
