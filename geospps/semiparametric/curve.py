@@ -9,7 +9,6 @@ import pandas as pd
 from geospps.results.coefficients import Coefficients
 from geospps.semiparametric.basis import Basis, sparse_products
 from geospps.semiparametric.layers import Layer
-from geospps.semiparametric.points import curve_values
 from geospps.semiparametric.profile import Profile, State
 from geospps.semiparametric.uncertainty import Uncertainty, whitening
 
@@ -20,7 +19,7 @@ MOST_LEVEL_LABELS = 6
 
 @dataclass(frozen=True, eq=False)
 class Curve:
-    """Along a layer: η, Ψ at the target's mean, and the `rows` and `noise` that give the error of log Ψ."""
+    """At a layer's knots: η, Ψ at the target's mean, and the `rows` and `noise` that give the error of log Ψ."""
 
     layer: Layer
     eta: np.ndarray
@@ -41,9 +40,7 @@ class Curve:
             "lower": lower,
             "upper": upper,
         }
-        return pd.DataFrame(
-            columns, pd.Index(self.layer.labels or curve_values(self.layer), name=self.layer.name)
-        )
+        return pd.DataFrame(columns, pd.Index(self.layer.labels or self.layer.knots, name=self.layer.name))
 
 
 def nuisance_curves(
@@ -71,8 +68,8 @@ def nuisance_curves(
     coefficients = root @ (root.T @ ((weights * state.eta[points.nodes]) @ nodes))
     curves = []
     for layer, block in zip(basis.layers, basis.blocks, strict=True):
-        rows = np.tile(means, (len(curve_values(layer)), 1))
-        rows[:, block] = basis.block(layer, curve_values(layer)).toarray()
+        rows = np.tile(means, (len(layer.knots), 1))
+        rows[:, block] = basis.block(layer, layer.knots).toarray()
         curves.append(_curve(profile, state, layer, rows @ coefficients, rows, np.zeros(len(rows)), centre))
     return tuple(curves)
 

@@ -172,12 +172,15 @@ def _result(
     expected, rows = points.exposure * state.rate, profile.rows(state)
     note_overlap(design, points, rows / state.by_tau[:, None], expected * state.by_tau**2, notes)
     score, squared_error = efficient_score(design, profile, state)
-    facts = model_facts(design, layers, profile, estimate.splits, folds, score, squared_error, notes)
+    variance = strategy._estimate(score, np.random.default_rng(seed))
+    facts = model_facts(
+        design, layers, profile, estimate.splits, folds, score, variance, squared_error, notes
+    )
     information, basis = expected * state.by_eta**2, stand_in_basis(layers, points.event_count)
     noise = profile.smoother.noise(information) * state.by_eta**2
     slopes = Slopes(state.by_tau[:, None] * profile.target, state.by_eta, points.nuisance, noise)
     return SemiparametricFit(
-        variance=strategy._estimate(score, np.random.default_rng(seed)),
+        variance=variance,
         _names=tuple(design.terms.names[1:]),
         _estimates=design.basis[1:, 1:] @ state.theta,
         _score=score,

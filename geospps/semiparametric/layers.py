@@ -22,8 +22,8 @@ MOST_VALUES_TO_RANK = 50_000
 class Layer:
     """A nuisance layer. One of classes has their codes as `knots`, and their `labels`.
 
-    Any other is smoothed on its normal `scores`, which are known at the `knots`. Neither a skew nor an outlier
-    then matters, and a layer and its logarithm give one answer.
+    Any other is smoothed on its normal `scores`, which are known at the `knots`, some of its own values. Neither a
+    skew nor an outlier then matters, and a layer and its logarithm give one answer.
     """
 
     name: str

@@ -10,8 +10,6 @@ from geospps.intensity.logistic import Logistic, draw_dummies
 from geospps.intensity.quadrature import Quadrature
 from geospps.semiparametric.layers import Layer
 
-CURVE_POINTS = 201
-
 
 @dataclass(frozen=True, eq=False)
 class Draw:
@@ -67,7 +65,7 @@ def lay_points(
 ) -> Points:
     laid = design.overlay
     extra, areas, description, dummy_intensity, strata = _quadrature_points(design, quadrature, random)
-    curve = curve_values(layers[0])
+    curve = layers[0].knots
     blank = Rows(np.zeros((len(curve), design.basis.shape[1])), np.zeros(len(curve)))
     rows = [design.cells, design.events, blank, *map(design.rows_at, extra)]
     ends = np.cumsum([0, *(len(each.offset) for each in rows)]).tolist()
@@ -95,13 +93,6 @@ def lay_points(
         dummy_intensity,
         tuple(map(Draw, others, strata)),
     )
-
-
-def curve_values(layer: Layer) -> np.ndarray:
-    """The values of a layer at which its curve is given."""
-    if layer.labels:
-        return layer.knots
-    return layer.value(np.linspace(layer.scores[0], layer.scores[-1], CURVE_POINTS))
 
 
 def _quadrature_points(

@@ -28,7 +28,9 @@ class Regressor(Learner):
             unseeded = [k for k, v in model.get_params().items() if k.endswith("random_state") and v is None]
             model.set_params(**dict.fromkeys(unseeded, seed))
         description = "gradient boosting" if self.model is None else type(model).__name__
-        return FittedEachTime(model, _features(task), task.points.nodes, _hosts(task), description)
+        # Histogram boosting bins the layers anew at each fit, which costs ten times the fit unless it is done for it.
+        features = _features(task, binned=hasattr(model, "max_bins"))
+        return FittedEachTime(model, features, task.points.nodes, _hosts(task), description)
 
 
 class FittedEachTime(Smoother):
@@ -101,15 +103,17 @@ def _boosting(task: Task) -> Any:
     )
 
 
-def _features(task: Task) -> np.ndarray:
+def _features(task: Task, binned: bool) -> np.ndarray:
     pairs = zip(task.layers, task.points.nuisance.T, strict=True)
-    return np.column_stack([_columns(layer, values, task.points.cells) for layer, values in pairs])
+    return np.column_stack([_columns(layer, values, task.points.cells, binned) for layer, values in pairs])
 
 
-def _columns(layer: Layer, values: np.ndarray, cells: slice) -> np.ndarray:
-    """An indicator for each class, or the layer standardised."""
+def _columns(layer: Layer, values: np.ndarray, cells: slice, binned: bool) -> np.ndarray:
+    """An indicator for each class; or the layer standardised, or as the number of its bin."""
     if layer.labels:
         return (values[:, None] == layer.knots).astype(float)
+    if binned:
+        return np.searchsorted(layer.knots[:-1], values).astype(float)
     return (values - values[cells].mean()) / values[cells].std()
 
 

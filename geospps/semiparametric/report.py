@@ -5,16 +5,17 @@ import numpy as np
 from data_adapters.errors import InputError
 from data_adapters.notes import Notes, counted
 from geospps.design.design import OFFSET_LAYER, Design
-from geospps.intensity.fit import EVENTS_PER_TERM, TOLERABLE_ERROR
+from geospps.intensity.fit import EVENTS_PER_TERM, TOLERABLE_ERROR, _quadrature_fact
 from geospps.semiparametric.layers import Layer
 from geospps.semiparametric.learner import Learner
 from geospps.semiparametric.links import Link, Log
 from geospps.semiparametric.profile import Profile
 from geospps.semiparametric.regressor import Regressor
 from geospps.variance.score import Score
+from geospps.variance.strategy import FittedVariance
 
 # The nuisance costs about as many events as this many terms would.
-TERMS_IN_NUISANCE = 5
+TERMS_IN_NUISANCE = 10
 
 
 def note_theory(link: Link, learner: Learner, folds: int, notes: Notes) -> None:
@@ -44,6 +45,7 @@ def model_facts(
     splits: np.ndarray,
     folds: int,
     score: Score,
+    variance: FittedVariance,
     squared_error: np.ndarray,
     notes: Notes,
 ) -> dict[str, str]:
@@ -52,12 +54,11 @@ def model_facts(
         sizes = f"{counted(terms, 'term')} and {counted(len(layers), 'nuisance layer')}"
         notes.warn(f"With only {counted(events, 'event')} for {sizes}, the intervals are rough.")
     poisson = np.sqrt(score.variances(score.poisson_part))
-    quadrature_error = (np.sqrt(np.abs(score.variances(squared_error))) / poisson).max()
     return {
         "Model": _model(design, layers, profile.link),
         "Nuisance": profile.smoother.description,
         "Cross-fitting": _splits(splits @ design.basis[1:, 1:].T / poisson, folds, notes),
-        "Quadrature": profile.points.description + _quadrature_error(quadrature_error, notes),
+        "Quadrature": f"{profile.points.description}, {_quadrature_fact(squared_error, score, variance, notes)}",
     }
 
 
@@ -84,12 +85,3 @@ def _splits(estimates: np.ndarray, folds: int, notes: Notes) -> str:
             f"Other splits may move an estimate by {luck:.2g} Poisson standard errors: pass more repeats=."
         )
     return f"{text}, error {luck:.2g} Poisson SE"
-
-
-def _quadrature_error(error: float, notes: Notes) -> str:
-    if error > TOLERABLE_ERROR:
-        notes.warn(
-            f"The quadrature may move an estimate by {error:.2g} Poisson standard errors: pass a smaller "
-            "resolution=, or more dummy points."
-        )
-    return f", error {error:.2g} Poisson SE" if error > 1e-6 else ", exact"
