@@ -54,6 +54,8 @@ def main(argv: Sequence[str] | None = None) -> int:
 def _run(arguments: argparse.Namespace) -> None:
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", DataWarning)
+        if "load" in arguments:
+            arguments.load(arguments)
         fit = arguments.run(arguments)
         summary = str(fit.summary())
         options = {"per": arguments.per} if getattr(arguments, "per", None) else {}

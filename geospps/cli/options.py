@@ -27,6 +27,7 @@ def add_pattern(parser: argparse.ArgumentParser) -> None:
     add("--where", metavar="CONDITION", help=WHERE_HELP)
     add("--window-where", metavar="CONDITION", help="the polygons that make up the window")
     add_file_options(parser)
+    parser.set_defaults(load=_load_layers)
 
 
 def add_file_options(parser: argparse.ArgumentParser) -> None:
@@ -42,15 +43,13 @@ def add_file_options(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def read_points(arguments: argparse.Namespace) -> Any:
+def _load_layers(arguments: argparse.Namespace) -> None:
+    """Put the layers in place of their paths, so that no command can overlook an option for reading them."""
     names = ("x", "y", "layer", "where", "encoding", "max_megabytes")
-    return geospps.read_points(
-        arguments.points, crs=arguments.points_crs, **{name: getattr(arguments, name) for name in names}
-    )
-
-
-def read_window(arguments: argparse.Namespace) -> Any:
-    return geospps.read_polygons(
+    given = {name: getattr(arguments, name) for name in names}
+    arguments.points = geospps.read_points(arguments.points, crs=arguments.points_crs, **given)
+    arguments.x = arguments.y = None
+    arguments.window = geospps.read_polygons(
         arguments.window,
         crs=arguments.window_crs,
         layer=arguments.window_layer,
@@ -60,7 +59,7 @@ def read_window(arguments: argparse.Namespace) -> Any:
 
 
 def read_pattern(arguments: argparse.Namespace) -> Any:
-    return geospps.PointPattern(read_points(arguments), read_window(arguments), crs=arguments.crs)
+    return geospps.PointPattern(arguments.points, arguments.window, crs=arguments.crs)
 
 
 def add_covariates(parser: argparse.ArgumentParser) -> None:

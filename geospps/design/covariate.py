@@ -5,7 +5,6 @@ from collections.abc import Mapping
 from types import MappingProxyType
 
 import numpy as np
-import shapely
 
 from geospps.geometry.grid import COMPASS, Cells, Grid
 
@@ -36,10 +35,6 @@ class Covariate(ABC):
             if len(unknown):
                 values[unknown] = self.at(xy[unknown] + step)
         return values
-
-    def gaps(self, window: shapely.Geometry) -> shapely.Geometry | None:
-        """The exact part of a window that has no value, if the layer can tell and there is any."""
-        return None
 
     def is_constant_on(self, grid: Grid) -> bool:
         """Whether each cell of the grid has one value throughout."""

@@ -10,6 +10,7 @@ import pandas as pd
 from data_adapters.errors import InputError
 from data_adapters.notes import Notes
 from data_adapters.raster_reading import is_raster
+from geospps.design.exact_cuts import NO_EXPOSURE, cut_polygons
 from geospps.design.formula import Terms, evaluate, expression_variables, parse_formula
 from geospps.design.layers import named_sources, read_covariates
 from geospps.design.overlay import Overlay, overlay
@@ -95,6 +96,7 @@ def build_design(
             notes.warn(
                 f"The layer {name!r} holds class codes, but is used as a number: did you mean C({name})?"
             )
+    pattern, layers = cut_polygons(pattern, layers, parsed.categorical, offset, notes)
     laid = _where_offset_is_known(
         overlay(pattern, layers, parsed.categorical, resolution, max_cells, notes), offset, notes
     )
@@ -138,7 +140,7 @@ def _where_offset_is_known(laid: Overlay, offset: str | None, notes: Notes) -> O
             f"The offset runs from {values[known].min():.4g} to {values[known].max():.4g}, but it is added to the "
             "log of the intensity: for a population or other exposure pass offset='np.log(name)'."
         )
-    return laid.without(~known, "The offset is infinite or undefined (as the log of zero is)", notes)
+    return laid.without(~known, NO_EXPOSURE, notes)
 
 
 def _sample_to_learn_from(cells: pd.DataFrame, events: pd.DataFrame, laid: Overlay) -> pd.DataFrame:

@@ -9,16 +9,14 @@ import rasterio.features
 import shapely
 
 from data_adapters.errors import InputError
-from data_adapters.notes import Notes, counted, listed
-from data_adapters.polygons import valid_polygon
+from data_adapters.notes import Notes, listed
 from geospps.design.analysis_grid import CELLS_FOR_DETAIL, CELLS_IN_WINDOW, choose_grid
 from geospps.design.covariate import Covariate
+from geospps.design.exact_cuts import MOST_CLASSES, count_loss, no_events_in
 from geospps.design.layers import as_table
 from geospps.geometry.grid import Cells
 from geospps.geometry.pattern import PointPattern
 from geospps.geometry.window import Window
-
-MOST_CLASSES = 500
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +58,7 @@ class Overlay:
             return self
         window, kept = self.pattern.window, self.cells.subset(~lost)
         stays = ~lost[self.cell_of(self.pattern.xy)] | (kept.find(self.pattern.xy) >= 0)
-        _count_loss(cause, window, self.cells.area[lost].sum(), stays, notes)
+        count_loss(cause, window, self.cells.area[lost].sum(), stays, notes)
         pattern = self.pattern._subset(stays, window._with_polygon(_cut_out(window, self.cells.subset(lost))))
         return replace(
             self, pattern=pattern, cells=kept, values={k: v[~lost] for k, v in self.values.items()}
@@ -85,7 +83,6 @@ def overlay(
     notes: Notes,
 ) -> Overlay:
     """Put all covariates on one grid, and shrink the window to where they are known and can be fitted."""
-    pattern = _without_gaps(pattern, covariates, notes)
     window = pattern.window
     categorical = [name for name, covariate in covariates.items() if name in categorical or covariate.is_text]
     least = CELLS_FOR_DETAIL if any(each.is_detailed for each in covariates.values()) else CELLS_IN_WINDOW
@@ -118,29 +115,6 @@ def cell_values(covariates: Mapping[str, Covariate], cells: Cells, window: Windo
     return values
 
 
-def _without_gaps(pattern: PointPattern, covariates: Mapping[str, Covariate], notes: Notes) -> PointPattern:
-    """Cut the window along the polygons' own edges, so that the grid does not decide which events stay."""
-    window = pattern.window
-    gaps = {name: gap for name, each in covariates.items() if (gap := each.gaps(window.polygon)) is not None}
-    if not gaps:
-        return pattern
-    rest = window._with_polygon(valid_polygon(window.polygon.difference(shapely.union_all([*gaps.values()]))))
-    stays = rest.contains(pattern.xy) if rest.area else np.zeros(len(pattern), dtype=bool)
-    _count_loss(f"There is no data for {listed(gaps)}", window, window.area - rest.area, stays, notes)
-    return pattern._subset(stays, rest)
-
-
-def _count_loss(cause: str, window: Window, area: float, stays: np.ndarray, notes: Notes) -> None:
-    if not stays.any():
-        everywhere = area > (1 - 1e-6) * window.area
-        where = "the whole window" if everywhere else f"every one of the {counted(len(stays), 'event')}"
-        raise InputError(f"{cause} at {where}: check that the layers are of this place, and their CRS.")
-    notes.warn(
-        f"{cause} on {100 * area / window.area:.3g}% of the window: left out that area "
-        f"({window._area_text(area)}) and its {counted((~stays).sum(), 'event')}."
-    )
-
-
 def _nodes(cells: Cells, window: Window) -> np.ndarray:
     """The middle of the part of each cell that is within the window's bounds."""
     centres, half = cells.centres, np.array([cells.grid.width, cells.grid.height]) / 2
@@ -156,10 +130,7 @@ def _without_empty_classes(laid: Overlay, name: str, notes: Notes) -> Overlay:
             "group them. If it held classes once, it was resampled by interpolation."
         )
     empty = np.setdiff1d(codes, laid._values_at(name, laid.pattern.xy))
-    labels = listed(
-        (laid.covariates[name].classes.get(code, f"{code:g}") for code in empty.tolist()), most=20
-    )
-    cause = f"No event lies in class {labels} of {name!r}, so no rate can be fitted"
+    cause = no_events_in(empty.tolist(), laid.covariates[name], name)
     return laid.without(np.isin(laid.values[name], empty), cause, notes)
 
 

@@ -2,6 +2,7 @@
 
 import json
 import warnings
+from copy import copy
 from dataclasses import dataclass
 from typing import Any
 
@@ -140,7 +141,14 @@ class ColumnCovariate(Covariate):
         values[rows] = self.values[polygons]
         return values
 
+    def keeping(self, kept: np.ndarray) -> "ColumnCovariate":
+        """The column for some of its polygons."""
+        part = copy(self)
+        part.shapes, part.values = self.shapes[kept], self.values[kept]
+        return part
+
     def gaps(self, window: shapely.Geometry) -> shapely.Geometry | None:
+        """The exact part of a window that has no value, if there is any and the layer is small enough to tell."""
         if shapely.get_num_coordinates(self.shapes).sum() > MOST_VERTICES_TO_DISSOLVE:
             return None
         valid = [shape if shape.is_valid else valid_polygon(shape) for shape in self.shapes]

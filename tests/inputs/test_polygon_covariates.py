@@ -22,6 +22,26 @@ def test_a_polygon_with_no_value_is_cut_out_along_its_own_edges(study, code):
     study.check(fit(study, zones), fit(study, study.zones, study.zones.drop(19)))
 
 
+def test_polygons_with_no_population_or_of_a_class_with_no_events_are_cut_out_exactly(study):
+    zones = study.zones.assign(
+        people=np.arange(48.0) % 19, land=2.0, use=["park"] + ["town", "farm"] * 23 + ["park"]
+    )
+    points = study.points[~study.points.within(zones[zones.use == "park"].union_all())]
+    pattern = gs.PointPattern(points, study.window)
+    found, aligned = (
+        gs.fit_intensity(
+            pattern, "use", zones, offset="np.log(people / land)", resolution=size, variance="poisson"
+        )
+        for size in (37, 25)
+    )
+    kept = zones[(zones.people > 0) & (zones.use != "park")]
+    assert found.pattern.window.area == pytest.approx(len(kept) * 250**2)
+    assert len(found.pattern) == points.within(kept.union_all()).sum()
+    assert any("class 'park' of 'use'" in note and note.endswith("its 0 events.") for note in found.notes)
+    events, people = gs.count_points(points, kept).groupby(kept.use).sum(), kept.groupby("use").people.sum()
+    assert aligned.params["use[T.town]"] == pytest.approx(np.diff(np.log(events / people)).item())
+
+
 def test_numbers_stored_as_text_are_numbers_and_codes_stored_as_text_are_classes(study):
     text = study.zones.income.map("{:,.0f}".format)
     money = study.zones.assign(income=(study.zones.income * 1000).map("{:,.1f}".format))
