@@ -10,8 +10,10 @@ import numpy as np
 import pandas as pd
 
 from data_adapters.errors import InputError
+from data_adapters.limits import MAX_MEGABYTES
 from data_adapters.notes import Notes, counted, listed, notes_of
 from data_adapters.polygons import read_polygons
+from data_adapters.row_filter import rows_where
 from data_adapters.sources import is_path
 from data_adapters.table_values import with_numbers
 from data_adapters.tables import TableSource, read_table
@@ -33,6 +35,10 @@ def read_tracts(
     *,
     crs: Any = None,
     layer: str | int | None = None,
+    where: Any = None,
+    window: Any = None,
+    encoding: str | None = None,
+    max_megabytes: float = MAX_MEGABYTES,
 ) -> gpd.GeoDataFrame:
     """Read polygons and join a table to them.
 
@@ -45,23 +51,28 @@ def read_tracts(
     key
         The column to join on, or the pair (polygons' column, table's column). A GEOID is found without
         it, also with a prefix such as 1400000US, without its leading zero, or split into its parts.
-    crs, layer
-        As in `read_polygons`.
+    crs, layer, window, encoding, max_megabytes
+        As in `read_polygons`. The limit on size holds for the tables too.
+    where
+        The areas to keep, as in `read_polygons`. It may use the columns that were joined.
 
     Every polygon is kept. Keys without a partner are counted in a `DataWarning` and in `attrs["notes"]`.
     """
-    tracts = read_polygons(source, crs=crs, layer=layer)
+    tracts = read_polygons(
+        source, crs=crs, layer=layer, window=window, encoding=encoding, max_megabytes=max_megabytes
+    )
     label, notes = tracts.attrs["label"], Notes(notes_of(tracts))
     attrs, tracts = dict(tracts.attrs), with_numbers(tracts, label, notes, parse_text=False)
     tables: Any = [] if table is None else table if isinstance(table, list | tuple) else [table]
     for each in tables:
-        rows = read_table(each)
+        rows = read_table(each, max_megabytes=max_megabytes)
         name = Path(each).name if is_path(each) else "the table"
         notes.inherit(notes_of(rows))
         if labels := rows.attrs.get("labels"):
             attrs["labels"] = attrs.get("labels", {}) | labels
         rows = with_numbers(_plain(rows), name, notes, parse_text=not is_path(each))
         tracts = _join(tracts, rows, key, (label, name), notes)
+    tracts = rows_where(tracts, where, label, notes)
     tracts.attrs = attrs | {"notes": list(notes)}
     return tracts
 

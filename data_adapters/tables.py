@@ -6,12 +6,14 @@ import os
 import zipfile
 from collections.abc import Collection
 from pathlib import Path
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import pandas as pd
 
 from data_adapters.errors import InputError
+from data_adapters.limits import MAX_MEGABYTES
 from data_adapters.notes import Notes, listed, notes_of
+from data_adapters.row_filter import rows_where
 from data_adapters.sources import existing_path
 from data_adapters.table_encoding import decode
 from data_adapters.table_layout import Cells, cells_of_rows, cells_of_text
@@ -32,7 +34,8 @@ def read_table(
     decimal: str | None = None,
     header: int | None = None,
     text: Collection[str] = (),
-    max_megabytes: float = 2000,
+    where: Any = None,
+    max_megabytes: float = MAX_MEGABYTES,
 ) -> pd.DataFrame:
     """Read a CSV, TSV, xlsx or Parquet file, and leave what was done to it in `attrs["notes"]`.
 
@@ -56,11 +59,13 @@ def read_table(
         The row that holds the column names, counting from 1.
     text
         Columns to keep as they are written.
+    where
+        The rows to keep, as in `read_points`.
     max_megabytes
         The largest table, unpacked, that is read.
     """
     if isinstance(source, pd.DataFrame):
-        return source.copy()
+        return _filtered(source.copy(), where, "the table", Notes(notes_of(source)))
     path = _existing_file(source)
     _check_options(separator, decimal, header, max_megabytes)
     notes = Notes()
@@ -78,6 +83,13 @@ def read_table(
     except (OSError, EOFError, zipfile.BadZipFile) as error:
         raise InputError(f"{path.name} cannot be read ({error}): check it, or save it again.") from error
     frame.attrs["notes"] = list(notes)
+    return _filtered(frame, where, path.name, notes)
+
+
+def _filtered(frame: pd.DataFrame, where: Any, name: str, notes: Notes) -> pd.DataFrame:
+    if where is not None:
+        frame = rows_where(frame, where, name, notes)
+        frame.attrs["notes"] = list(notes)
     return frame
 
 

@@ -21,7 +21,7 @@ from geospps.cli import commands
 # The options that stand for an argument of the Python functions, where their names differ or there are several.
 FLAGS = {
     "crs": ("crs", "points_crs", "window_crs"),
-    "layer": ("layer", "window_layer", "covariate_layer"),
+    "layer": ("layer", "window_layer", "points_layer", "covariate_layer"),
     "sheet": ("layer",),
     "window": (),
 }

@@ -7,11 +7,11 @@ import pandas as pd
 
 from data_adapters.crs import move_xy
 from data_adapters.errors import InputError
+from data_adapters.misplacement import explain_miss
 from data_adapters.notes import Notes, counted, notes_of
 from data_adapters.points import point_coordinates, read_points
 from data_adapters.polygons import read_polygons
 from geospps.geometry.areas import containing_areas, crs_beside
-from geospps.geometry.misplacement import explain_miss
 
 
 def count_points(points: Any, areas: Any) -> pd.Series:
@@ -24,9 +24,21 @@ def count_points(points: Any, areas: Any) -> pd.Series:
     notes, label = Notes(notes_of(events)), events.attrs["label"]
     crs = polygons.crs if polygons.attrs["bare"] else crs_beside(events, polygons.crs)
     xy, shapes = point_coordinates(events), polygons.geometry.to_numpy()
-    found = containing_areas(move_xy(xy, crs, polygons.crs), shapes)
+    moved = move_xy(xy, crs, polygons.crs)
+    found = containing_areas(moved, shapes)
+    if polygons.crs is not None and polygons.crs.is_geographic:
+        # One layer may count longitudes from −180 and the other from 0.
+        for turn in (-360, 360):
+            found[found < 0] = containing_areas(moved[found < 0] + (turn, 0), shapes)
     if len(xy) and (found < 0).all():
-        why = explain_miss(xy, crs, label, lambda tried: containing_areas(tried, shapes) >= 0, polygons.crs)
+        why = explain_miss(
+            xy,
+            crs,
+            label,
+            lambda tried: containing_areas(tried, shapes) >= 0,
+            polygons.crs,
+            events.attrs["axes"],
+        )
         raise InputError(why.replace("is in the window", "is in any area"))
     if outside := int((found < 0).sum()):
         notes.warn(

@@ -87,6 +87,23 @@ def test_untidy_files_give_the_clean_density(study, untidy):
     np.testing.assert_allclose(found, clean, rtol=0.01)
 
 
+def test_tables_and_tracts_take_a_filter(study, tmp_path):
+    years = pd.concat(
+        [study.zones[["GEOID"]].assign(year=year, people=np.arange(48)) for year in (2020, 2021)]
+    )
+    years.to_csv(tmp_path / "a.csv", index=False)
+    table = gs.read_table(tmp_path / "a.csv", where="year = 2021")
+    tracts = gs.read_tracts(study.zones, table, where="people >= 3", window=study.zones[:8])
+    assert (tracts.people.tolist(), set(tracts.year)) == ([3, 4, 5, 6, 7], {2021})
+
+
+def test_points_are_counted_whichever_way_their_longitudes_run(study):
+    points = study.table.assign(lon=study.table.lon % 360)
+    assert gs.count_points(points, study.zones.to_crs(4326)).equals(
+        gs.count_points(study.points, study.zones)
+    )
+
+
 @pytest.mark.parametrize("code", [-9999, -666666666])
 def test_a_code_in_a_shapefile_is_a_missing_value(study, tmp_path, code):
     zones = study.zones.assign(events=gs.count_points(study.points, study.zones))
@@ -108,6 +125,7 @@ def test_a_code_in_a_shapefile_is_a_missing_value(study, tmp_path, code):
 @pytest.mark.parametrize(
     "command",
     [
+        "areal zones.shp events~income --points a.csv --smoothing 10 --sparsity 0",
         "density a.csv zones.shp --bandwidth 500",
         "krige a.csv zones.shp value --resolution 500",
         "semiparametric a.csv zones.shp height x -c height=layer.tif --variance poisson --resolution 200",

@@ -10,6 +10,7 @@ import argparse
 from typing import Any
 
 from data_adapters.errors import InputError
+from geospps.cli.options import WHERE_HELP, add_file_options
 
 _PENALIZED = ("fusion", "smoothing", "sparsity", "ridge", "solver", "variance", "folds", "seed")
 
@@ -25,6 +26,10 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--x", metavar="COLUMN", help="the points' x column, if it has an unusual name")
     add("--y", metavar="COLUMN", help="the points' y column")
     add("--crs", help="the CRS that the points are in, if their file does not say")
+    add("--points-layer", metavar="LAYER", help="the layer or sheet of the points' file")
+    add("--where", metavar="CONDITION", help=WHERE_HELP)
+    add("--areas-where", metavar="CONDITION", help="the areas to keep")
+    add_file_options(parser)
     add("--exposure", metavar="COLUMN", help="such as the population (default: the area)")
     add("--per", type=_amount, help="the exposure that a rate is for: 1000, say, or km2 for area")
     add("--graph", choices=["rook", "queen"], default="rook", help="the rule for neighbours (default: rook)")
@@ -49,9 +54,22 @@ def run(arguments: argparse.Namespace) -> Any:
             f"--{next(iter(options))} is for the penalized model: leave it out with --structure."
         )
     key = arguments.key and (tuple(arguments.key) if arguments.key[1:] else arguments.key[0])
-    areas = gs.read_tracts(arguments.areas, arguments.table, key, layer=arguments.layer)
+    if arguments.where and not arguments.points:
+        raise InputError("--where filters the events of --points: for the areas, use --areas-where.")
+    limit = arguments.max_megabytes
+    areas = gs.read_tracts(
+        arguments.areas,
+        arguments.table,
+        key,
+        layer=arguments.layer,
+        where=arguments.areas_where,
+        max_megabytes=limit,
+    )
     if arguments.points:
-        points = gs.read_points(arguments.points, x=arguments.x, y=arguments.y, crs=arguments.crs)
+        reading = {name: getattr(arguments, name) for name in ("x", "y", "crs", "where", "encoding")}
+        points = gs.read_points(
+            arguments.points, layer=arguments.points_layer, max_megabytes=limit, **reading
+        )
         counts = gs.count_points(points, areas)
         areas[arguments.formula.partition("~")[0].strip().strip("`")] = counts
         areas.attrs["notes"] = [*areas.attrs["notes"], *counts.attrs["notes"]]
