@@ -105,6 +105,7 @@ def draw_curve(table: pd.DataFrame, at_events: np.ndarray | None, label: str, ax
     else:
         ax.fill_between(table.index, table["lower"], table["upper"], color=COLOR, alpha=0.2, linewidth=0)
         ax.plot(table.index, table["intensity"], color=COLOR)
+        ax.locator_params(axis="x", nbins=4)
         rug = np.sort(at_events)[:: -(-len(at_events) // MOST_TICKS_IN_RUG)]
         ax.plot(
             rug, np.full(len(rug), 0.015), "|", color="black", alpha=0.2, transform=ax.get_xaxis_transform()
