@@ -14,7 +14,7 @@ from scipy.spatial import KDTree
 import geospps as gs
 from geospps.geometry.grid import Cells, Grid
 from geospps.geometry.window import Window
-from geospps.intensity.fit import IntensityFit
+from geospps.intensity.result import IntensityFit
 
 Draw = Callable[[gs.Raster, Window, np.random.Generator], gs.PointPattern]
 

@@ -31,7 +31,8 @@ from .variance.second_order import pair_correlation as pair_correlation
 from .variance.thomas import Thomas as Thomas
 
 __version__: str
-from .areal.comparison import compare_models as compare_models
+from .checking.comparison import compare_models as compare_models
+from .checking.comparison import plot_comparison as plot_comparison
 from .areal.effects import plot_rate_ratios as plot_rate_ratios
 from .geometry.cells import grid_cells as grid_cells
 from .geometry.graph import incidence_matrix as incidence_matrix
@@ -40,3 +41,4 @@ from .geometry.zonal import zonal_means as zonal_means
 from .semiparametric.kernel import Kernel as Kernel
 from .semiparametric.links import Softplus as Softplus
 from .semiparametric.spline import Spline as Spline
+from .storage.loading import load as load

@@ -15,12 +15,9 @@ from geospps.choices import Seed, generator, whole
 from geospps.progress import progress
 
 
-def compare_models(fits: Any, *, folds: int = 5, seed: Seed = 0) -> pd.DataFrame:
-    """Cross-validated errors of areal fits, given as a list or by name, with the best first.
-
-    All models see the same folds. Penalties and variance components are chosen again inside each, so
-    that no model gains from having seen the held-out counts. `excess` is a model's error above the best
-    one's, by the loss in `attrs["loss"]`, and `excess_se` is the standard error of that difference.
+def compare_areal_models(fits: Any, *, folds: int, seed: Seed) -> pd.DataFrame:
+    """All models see the same folds. Penalties and variance components are chosen again inside each, so
+    that no model gains from having seen the held-out counts.
     """
     named, notes = named_fits(fits), Notes()
     problem = _shared_problem(named)

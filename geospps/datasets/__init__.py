@@ -21,4 +21,5 @@ def bci() -> tuple[PointPattern, dict[str, Raster]]:
     """
     folder = bci_folder()
     layers = {name: read_raster(folder / f"{name}.tif") for name in ("elev", "grad")}
+    layers["elev"].unit = "m"
     return PointPattern(folder / "trees.shp", folder / "plot.shp"), layers

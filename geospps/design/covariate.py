@@ -17,6 +17,7 @@ class Covariate(ABC):
 
     classes: Mapping[int, str] = MappingProxyType({})
     is_text = False
+    unit = ""
     # Whether it changes at the scale of city blocks, so that integrals need a finer grid.
     is_detailed = False
 

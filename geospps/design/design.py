@@ -1,6 +1,7 @@
 """A formula on an overlay: the matrices that a point-process fit works with."""
 
 import os
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,7 +12,7 @@ from data_adapters.errors import InputError
 from data_adapters.notes import Notes
 from data_adapters.raster_reading import is_raster
 from geospps.design.exact_cuts import NO_EXPOSURE, cut_polygons
-from geospps.design.formula import Terms, evaluate, expression_variables, parse_formula
+from geospps.design.formula import Classes, Formula, Terms, evaluate, expression_variables, parse_formula
 from geospps.design.layers import named_sources, read_covariates
 from geospps.design.overlay import Overlay, overlay
 from geospps.design.rank import check_finite, orthonormal_basis
@@ -47,6 +48,7 @@ class Design:
     basis: np.ndarray
     cells: Rows
     events: Rows
+    event_table: pd.DataFrame
     ranges: pd.DataFrame
 
     def rows_at(self, xy: np.ndarray) -> Rows:
@@ -101,8 +103,8 @@ def build_design(
         overlay(pattern, layers, parsed.categorical, resolution, max_cells, notes), offset, notes
     )
     cell_table, event_table = laid.cell_table(), laid.table_at(laid.pattern.xy)
-    sample = _sample_to_learn_from(cell_table, event_table, laid)
-    terms = Terms.learn(parsed, sample, {name: dict(layer.classes) for name, layer in layers.items()})
+    classes = {name: dict(layer.classes) for name, layer in layers.items()}
+    terms = learn_terms(parsed, cell_table, event_table, laid.categorical, classes)
     cells, events = _rows(terms, offset, cell_table, "cell"), _rows(terms, offset, event_table, "event")
     basis = orthonormal_basis(cells.matrix, terms.names)
     for rows in (cells, events):
@@ -111,8 +113,9 @@ def build_design(
     events.offset[:] = np.where(
         np.isfinite(events.offset), events.offset, cells.offset[laid.cell_of(laid.pattern.xy)]
     )
-    numbers = sample.select_dtypes("number")
-    return Design(laid, terms, offset, basis, cells, events, pd.DataFrame([numbers.min(), numbers.max()]))
+    tables = [table.select_dtypes("number") for table in (cell_table, event_table)]
+    ranges = pd.DataFrame([np.minimum(*(t.min() for t in tables)), np.maximum(*(t.max() for t in tables))])
+    return Design(laid, terms, offset, basis, cells, events, event_table, ranges)
 
 
 def _offset_expression(offset: Any, sources: dict[str, Any]) -> tuple[str | None, dict[str, Any]]:
@@ -143,19 +146,25 @@ def _where_offset_is_known(laid: Overlay, offset: str | None, notes: Notes) -> O
     return laid.without(~known, NO_EXPOSURE, notes)
 
 
-def _sample_to_learn_from(cells: pd.DataFrame, events: pd.DataFrame, laid: Overlay) -> pd.DataFrame:
-    """Rows from which to learn knots, centres and classes: the window's cells, and the range of the events too."""
+def learn_terms(
+    formula: Formula,
+    cells: pd.DataFrame,
+    events: pd.DataFrame,
+    categorical: Collection[str],
+    classes: Classes,
+) -> Terms:
+    """Learn knots, centres and classes from the window's cells, and from the range of the events too."""
     numeric = cells.select_dtypes("number").columns
     step = -(-len(cells) // MOST_ROWS_TO_LEARN_FROM)
     parts = [cells.iloc[::step]]
     if step > 1:
         parts += [cells.iloc[[cells[name].argmin(), cells[name].argmax()]] for name in numeric]
-        parts += [cells.drop_duplicates(name) for name in laid.categorical]
+        parts += [cells.drop_duplicates(name) for name in categorical]
     for name in numeric:
         beyond = events[(events[name] < cells[name].min()) | (events[name] > cells[name].max())]
         if len(beyond):
             parts.append(beyond.iloc[[beyond[name].argmin(), beyond[name].argmax()]])
-    return pd.concat(parts, ignore_index=True) if len(parts) > 1 else parts[0]
+    return Terms.learn(formula, pd.concat(parts, ignore_index=True) if len(parts) > 1 else parts[0], classes)
 
 
 def _rows(terms: Terms, offset: str | None, table: pd.DataFrame, noun: str) -> Rows:

@@ -54,7 +54,7 @@ class Distance:
                 f"The nearest feature of {label} is {gap:,.0f} {window.unit.symbol} from the window: check its "
                 "CRS, and that x and y are not swapped."
             )
-        return DistanceCovariate(shapes[located], window.unit.metres or 1.0)
+        return DistanceCovariate(shapes[located], window.unit.metres)
 
 
 def _check_place(features: gpd.GeoDataFrame, window: Window) -> None:
@@ -71,14 +71,14 @@ def _check_place(features: gpd.GeoDataFrame, window: Window) -> None:
 
 
 class DistanceCovariate(Covariate):
-    def __init__(self, shapes: np.ndarray, metres: float) -> None:
+    def __init__(self, shapes: np.ndarray, metres: float | None) -> None:
         from scipy.spatial import KDTree
 
         parts = shapely.get_parts(shapely.get_parts(shapes))
         dimensions = shapely.get_dimensions(parts)
         points, areas = parts[dimensions == 0], parts[dimensions == 2]
         lines = np.concatenate([parts[dimensions == 1], shapely.get_rings(areas)])
-        self.metres = metres
+        self.metres, self.unit = metres or 1.0, "m" if metres else ""
         self.points = KDTree(shapely.get_coordinates(points)) if len(points) else None
         # A tree of whole roads would have to measure to every vertex of each.
         self.segments = shapely.STRtree(_segments(lines)) if len(lines) else None

@@ -66,6 +66,27 @@ class Terms:
         aliased = self.formula._aliased
         return [aliased.restore(str(name)) for name in self.spec.column_names]
 
+    def columns_by_term(self) -> dict[str, list[int]]:
+        """The positions of each term's columns, the intercept apart."""
+        restore = self.formula._aliased.restore
+        return {
+            restore(str(term)): list(at) for term, at in self.spec.term_indices.items() if term.degree and at
+        }
+
+    def columns_of(self, name: str) -> list[int]:
+        """The columns of the term `name`, or of every term that uses the variable `name`."""
+        aliased, columns = self.formula._aliased, []
+        for term, at in self.spec.term_indices.items():
+            used = [
+                _variables_of(factor, aliased, self.formula.variables, "layer", name)[0]
+                for factor in term.factors
+            ]
+            if any(name in each for each in used) or aliased.restore(str(term)).replace(
+                " ", ""
+            ) == name.replace(" ", ""):
+                columns += at
+        return columns
+
     def matrix(self, table: pd.DataFrame) -> np.ndarray:
         """A row for each row of the table. None is dropped: what cannot be computed is NaN or infinite."""
         matrix = np.empty((len(table), len(self.names)), order="F")
@@ -91,11 +112,8 @@ def parse_formula(text: str, available: Collection[str], noun: str = "layer") ->
     variables: list[str] = []
     categorical: list[str] = []
     for factor in (factor for term in parsed for factor in term.factors):
-        if factor.eval_method.value == "lookup":
-            variables.append(_known(aliased.name_of(factor.expr), available, noun, text))
-        elif factor.eval_method.value == "python":
-            used, classed = _python_variables(factor.expr, aliased, available, noun)
-            variables, categorical = variables + used, categorical + classed
+        used, classed = _variables_of(factor, aliased, available, noun, text)
+        variables, categorical = variables + used, categorical + classed
     if "Intercept" in variables:
         raise InputError(f"'Intercept' is the name of the constant term: give that {noun} another.")
     response = expression_variables(left, available, noun) if left else ()
@@ -137,6 +155,17 @@ def _sides(text: str) -> tuple[str, str]:
         if token[0] == "~" and depth == 0:
             return text[: token.start()].strip(), text[token.end() :].strip()
     return "", text.strip()
+
+
+def _variables_of(
+    factor: Any, aliased: Aliased, available: Collection[str], noun: str, text: str
+) -> tuple[list[str], list[str]]:
+    """The variables of one of formulaic's factors, and those of them that it reads as classes."""
+    if factor.eval_method.value == "lookup":
+        return [_known(aliased.name_of(factor.expr), available, noun, text)], []
+    if factor.eval_method.value == "python":
+        return _python_variables(factor.expr, aliased, available, noun)
+    return [], []
 
 
 def _python_variables(

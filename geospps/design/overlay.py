@@ -42,15 +42,7 @@ class Overlay:
         return as_table(values, self.covariates, len(xy))
 
     def cell_of(self, xy: np.ndarray) -> np.ndarray:
-        """The position in `cells` of locations in the window."""
-        found = self.cells.find(xy)
-        lost = np.flatnonzero(found < 0)
-        if len(lost):
-            from scipy.spatial import KDTree
-
-            # They lie on spikes of the window too thin to count as area.
-            found[lost] = KDTree(self.cells.centres).query(xy[lost])[1]
-        return found
+        return self.cells.nearest(xy)
 
     def without(self, lost: np.ndarray, cause: str, notes: Notes) -> "Overlay":
         """Take the `lost` cells and their events out of the window. `cause` opens the note."""

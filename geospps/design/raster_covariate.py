@@ -25,7 +25,7 @@ COARSER = 1.5
 
 class RasterCovariate(Covariate):
     def __init__(self, raster: Raster, window: Window) -> None:
-        self.raster, self.window, self.classes = raster, window, raster.classes
+        self.raster, self.window, self.classes, self.unit = raster, window, raster.classes, raster.unit
 
     @classmethod
     def read(

@@ -104,6 +104,10 @@ class Grid:
         rows, columns = -(-self.rows // parts), -(-self.columns // parts)
         return Grid(self.west, self.north, self.width * parts, self.height * parts, rows, columns)
 
+    def at_most(self, count: int) -> "Grid":
+        """This grid, or the smallest blocks of its cells that number about `count` or fewer."""
+        return self.merged(math.ceil(math.sqrt(self.count / count)))
+
     def coverage(self, polygon: shapely.Geometry) -> np.ndarray:
         """The share of each cell that lies in the polygon."""
         return coverage(shapely.transform(polygon, lambda xy: to_pixels(self.transform, xy)), self.shape)
@@ -139,6 +143,17 @@ class Cells:
         for step in COMPASS * (self.grid.width, self.grid.height) * hair if hair else ():
             lost = np.flatnonzero(found < 0)
             found[lost] = self.positions[self.grid.numbers(xy[lost] + step)]
+        return found
+
+    def nearest(self, xy: np.ndarray) -> np.ndarray:
+        """As `find`, for locations known to be in the window, which all get a cell."""
+        found = self.find(xy)
+        lost = np.flatnonzero(found < 0)
+        if len(lost):
+            from scipy.spatial import KDTree
+
+            # They lie on spikes of the window too thin to count as area.
+            found[lost] = KDTree(self.centres).query(xy[lost])[1]
         return found
 
     def image(self, values: np.ndarray, fill: float = np.nan) -> np.ndarray:

@@ -11,8 +11,9 @@ from pyproj import CRS
 from data_adapters.crs import check_degrees, move_xy, swap_remedy
 from data_adapters.errors import InputError
 from data_adapters.maps import MapLayer, VectorMap, draw, web_map
+from data_adapters.maps.preview import preview_html
 from data_adapters.misplacement import explain_miss
-from data_adapters.notes import Notes, counted, notes_of
+from data_adapters.notes import Notes, counted, listed, notes_of
 from data_adapters.points import point_coordinates, read_points
 from geospps.geometry.window import Window, crs_of_layer, make_window
 
@@ -109,6 +110,16 @@ class PointPattern:
 
     def __repr__(self) -> str:
         return f"<PointPattern: {counted(len(self), 'event')} in {self.window._describe()}>"
+
+    def _repr_html_(self) -> str:
+        locations = len(self._sites[0])
+        facts = {
+            "Events": f"{len(self):,}" + f" at {locations:,} locations" * (locations < len(self)),
+            "Window": self.window._describe(),
+        }
+        if self._attributes is not None and len(self._attributes.columns):
+            facts["Attributes"] = listed(self._attributes.columns)
+        return preview_html("Point pattern", facts, self.notes, self._maps())
 
     @property
     def _frame(self) -> gpd.GeoDataFrame:

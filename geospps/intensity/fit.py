@@ -11,11 +11,12 @@ from geospps.choices import Seed, choose, generator
 from geospps.design.design import OFFSET_LAYER, Design, build_design
 from geospps.geometry.pattern import PointPattern, check_pattern
 from geospps.intensity.dirichlet import Dirichlet
+from geospps.intensity.fitted_layers import FittedLayers
 from geospps.intensity.grid_quadrature import GridQuadrature
 from geospps.intensity.likelihood import NoMaximum, weighted_products
 from geospps.intensity.logistic import Logistic
-from geospps.intensity.point_process_fit import PointProcessFit
 from geospps.intensity.quadrature import Estimate, Quadrature, squared_error
+from geospps.intensity.result import IntensityFit
 from geospps.intensity.surface import Surface
 from geospps.variance.choice import as_variance
 from geospps.variance.score import Score
@@ -29,13 +30,6 @@ QUADRATURES: dict[str, type[Quadrature]] = {
 # In standard errors.
 TOLERABLE_ERROR = 0.5
 EVENTS_PER_TERM = 10
-
-
-class IntensityFit(PointProcessFit):
-    """The result of `fit_intensity`."""
-
-    def _title(self) -> str:
-        return "Intensity regression"
 
 
 def fit_intensity(
@@ -103,6 +97,7 @@ def fit_intensity(
         {"Model": _model_fact(design), "Quadrature": f"{estimate.description}, {error}"},
         tuple(notes),
         variance_seed,
+        FittedLayers.of(design),
     )
 
 

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any, Self
 
@@ -12,12 +12,17 @@ import pandas as pd
 
 from data_adapters.crs import same_crs
 from data_adapters.errors import InputError
-from data_adapters.limits import MAX_CELLS
-from data_adapters.maps import MapLayer, RasterMap
+from data_adapters.maps import MapLayer, RasterMap, draw
 from data_adapters.notes import Notes, counted
+from data_adapters.raster import Raster
+from geospps.checking.axes import Panel, sheet
+from geospps.checking.capture import capture_curve, capture_scores, draw_capture
+from geospps.checking.envelope import draw_envelope, k_envelope
+from geospps.checking.residual_map import smoothed_residuals
 from geospps.choices import Seed, generator
 from geospps.geometry.pattern import PointPattern
 from geospps.geometry.window import locate
+from geospps.intensity.intensity_map import IntensityMap
 from geospps.intensity.surface import Surface
 from geospps.results.coefficients import Coefficients
 from geospps.results.export import export_folder
@@ -29,8 +34,8 @@ from geospps.variance.strategy import FittedVariance, Variance
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class PointProcessFit(CoefficientFit):
-    """`_intensity` and `_gradient`, that of its logarithm in the working coefficients, are on `_surface`'s cells."""
+class PointProcessFit(IntensityMap, CoefficientFit):
+    """A fitted intensity, with the score from which any variance can be had."""
 
     variance: FittedVariance
     _names: tuple[str, ...]
@@ -88,55 +93,67 @@ class PointProcessFit(CoefficientFit):
 
         The bootstrap has no model of its own, and uses that of "auto". No location is repeated.
         """
-        scatter = Scatter(self._surface.window, self._surface.cells, self._intensity)
+        scatter = self._scatter
         return PointPattern._trusted(
             scatter.clustered(self.variance._clustering, generator(seed)), scatter.window
         )
 
-    def predict(
-        self,
-        at: Any = None,
-        *,
-        crs: Any = None,
-        resolution: float | None = None,
-        per: str | None = None,
-        max_cells: int = MAX_CELLS,
-    ) -> Any:
-        """The fitted intensity, as a `Raster` or as an array of that raster's values at the locations `at`.
+    def residual_map(self, *, bandwidth: float | None = None, per: str | None = None) -> Raster:
+        """Observed less fitted intensity, smoothed by a Gaussian of standard deviation `bandwidth`.
 
-        Parameters
-        ----------
-        at
-            Any point layer. Locations outside the window give NaN.
-        crs
-            The CRS of `at` if that is given, else the CRS that the raster should have.
-        resolution
-            The side of a cell, in the fit's unit. Cells hold the mean of the fitted intensity.
-        per
-            "m2", "ha", "km2", "ft2", "acre" or "mi2". The default is the square of the CRS's unit.
-        max_cells
-            The most cells that `resolution` may ask for.
+        The default bandwidth is a 25th of the square root of the window's area.
         """
-        surface, means = self._surface.regrid(self._intensity[:, None], resolution, max_cells)
-        return surface.show(means[:, 0], "intensity", at, crs, per)
+        return smoothed_residuals(self._score, bandwidth, per)
 
-    def predict_se(
+    def plot_residual_map(self, ax: Any = None, *, bandwidth: float | None = None) -> Any:
+        """Draw `residual_map`, and return the matplotlib axes."""
+        residuals = self.residual_map(bandwidth=bandwidth, per=self._legible_area)
+        return draw([RasterMap("residuals", residuals, "RdBu_r", centre=0), self.pattern.window._map()], ax)
+
+    def k_envelope(
         self,
-        at: Any = None,
         *,
-        crs: Any = None,
-        resolution: float | None = None,
-        per: str | None = None,
-        max_cells: int = MAX_CELLS,
-    ) -> Any:
-        """The standard error of `predict` with the same arguments, by the delta method."""
-        surface, slopes = self._surface.regrid(
-            self._gradient * self._intensity[:, None], resolution, max_cells
+        simulations: int = 99,
+        alpha: float = 0.05,
+        max_distance: float | None = None,
+        max_events: int = 5000,
+        seed: Seed = 0,
+    ) -> pd.DataFrame:
+        """The `observed` K by distance, and a global envelope (`lower`, `upper`) of patterns from `simulate`.
+
+        If the curve leaves the envelope anywhere, the clustering is not what the variance takes it to be, at
+        level `alpha`; `attrs["p_value"]` is that test. Larger patterns are thinned to `max_events` first.
+        """
+        return k_envelope(
+            self.pattern,
+            self._score.event_intensity,
+            self._scatter,
+            self.variance._clustering,
+            simulations=simulations,
+            alpha=alpha,
+            max_distance=max_distance,
+            max_events=max_events,
+            random=generator(seed),
         )
-        variances = np.einsum("ij,ij->i", slopes @ self._working_covariance, slopes)
-        return surface.show(
-            np.sqrt(np.maximum(variances, 0)), "standard error of the intensity", at, crs, per
-        )
+
+    def plot_k_envelope(self, ax: Any = None, **options: Any) -> Any:
+        """Draw `k_envelope`, which takes the `options`, and return the matplotlib axes."""
+        return draw_envelope(self.k_envelope(**options), self.pattern.window.unit.symbol, ax)
+
+    def scores(self) -> pd.Series:
+        """How well the map ranks places: the `auc`, and the share of the events in the `top_5_percent` of the area.
+
+        `expected_auc` and `expected_top_5_percent` are what the fitted intensity would score were it true.
+        """
+        return capture_scores(self._capture_curve())
+
+    def plot_scores(self, ax: Any = None) -> Any:
+        """Draw the share of the events against the share of the area, and return the matplotlib axes."""
+        return draw_capture(self._capture_curve(), ax)
+
+    def diagnose(self) -> Any:
+        """A matplotlib figure of the plots that matter for this fit, each with a sentence on what it shows."""
+        return sheet(self._panels())
 
     def export(self, folder: str | os.PathLike[str], *, per: str | None = None) -> Path:
         """Write `intensity.tif` and the other maps with their QGIS styles, the table and the summary."""
@@ -193,7 +210,41 @@ class PointProcessFit(CoefficientFit):
         ]
 
     def _view(self) -> list[MapLayer]:
-        window = self.pattern.window
-        square_km = window.area * (window.unit.metres or np.nan) ** 2 / 1e6
-        per = "km2" if square_km > 10 else "ha" if square_km > 0.01 else None
-        return [RasterMap("intensity", self.predict(per=per)), *self.pattern._maps()]
+        return [RasterMap("intensity", self.predict(per=self._legible_area)), *self.pattern._maps()]
+
+    def _panels(self) -> list[Panel]:
+        envelope = partial(self.plot_k_envelope, simulations=39, max_events=1500)
+        return [
+            Panel(
+                "Residuals",
+                "Red ground has more events than the fit expects, and blue fewer. "
+                "A broad pattern that you recognise is a missing covariate.",
+                self.plot_residual_map,
+            ),
+            Panel(
+                "Clustering",
+                "The standard errors allow for the clustering in the band. "
+                "If the curve rises out of it, they are too small.",
+                envelope,
+            ),
+            Panel(
+                "Ranking of places",
+                "The further the curve bows above the diagonal, the better the map tells busy places from quiet ones.",
+                self.plot_scores,
+            ),
+        ]
+
+    @property
+    def _degrees_of_freedom(self) -> float:
+        return float(np.min(self.variance._degrees_of_freedom))
+
+    @property
+    def _scatter(self) -> Scatter:
+        return Scatter(self._surface.window, self._surface.cells, self._intensity)
+
+    @property
+    def _event_cells(self) -> np.ndarray:
+        return self._surface.cells.nearest(self.pattern.xy)
+
+    def _capture_curve(self) -> pd.DataFrame:
+        return capture_curve(self._intensity, self._surface.cells.area, self._event_cells)

@@ -37,9 +37,7 @@ class Coefficients:
         return pd.Series(values, index=list(self.names), copy=True)
 
     def intervals(self, alpha: float = 0.05) -> pd.DataFrame:
-        if not (isinstance(alpha, numbers.Real) and 0 < alpha < 1):
-            raise InputError(f"alpha must lie between 0 and 1 (0.05 gives a 95% interval), not {alpha!r}.")
-        reach = stdtrit(self.degrees_of_freedom, 1 - alpha / 2) * self.errors
+        reach = stdtrit(self.degrees_of_freedom, 1 - check_alpha(alpha) / 2) * self.errors
         return pd.DataFrame(
             {"lower": self.values - reach, "upper": self.values + reach}, index=list(self.names)
         )
@@ -53,3 +51,9 @@ class Coefficients:
         }
         table = pd.DataFrame(columns, index=list(self.names))
         return pd.concat([table, self.intervals()], axis=1).rename_axis("term")
+
+
+def check_alpha(alpha: float) -> float:
+    if not (isinstance(alpha, numbers.Real) and 0 < alpha < 1):
+        raise InputError(f"alpha must lie between 0 and 1 (0.05 gives a 95% interval), not {alpha!r}.")
+    return float(alpha)

@@ -98,7 +98,7 @@ class Score:
 
     def fields(self, most_cells: int) -> tuple[Grid, np.ndarray]:
         """The integral of hλ over each cell, as one image a column, on blocks of cells if there are too many."""
-        grid = self.cells.grid.merged(int(np.ceil(np.sqrt(self.cells.grid.count / most_cells))))
+        grid = self.cells.grid.at_most(most_cells)
         return grid, np.stack([self.block_sums(self.expected * column, grid) for column in self.cell_rows.T])
 
     def block_sums(self, values: np.ndarray, blocks: Grid) -> np.ndarray:

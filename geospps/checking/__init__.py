@@ -1,0 +1,1 @@
+"""Model checking, and effects in the terms of the people who will read them."""

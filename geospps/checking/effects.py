@@ -1,0 +1,111 @@
+"""What one layer does to the intensity, with the others held at their typical values."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from geospps.checking.axes import BAND, GUIDE, LINE, axes, ratio_axis
+from geospps.intensity.fitted_layers import FittedLayers
+from geospps.results.coefficients import Coefficients
+
+CURVE_POINTS = 101
+# The curve leaves out this share of the window at each end.
+TAIL = 0.002
+
+
+@dataclass(frozen=True, eq=False)
+class Effects:
+    """`area` and `expected` are by cell."""
+
+    layers: FittedLayers
+    coefficients: Coefficients
+    area: np.ndarray
+    expected: np.ndarray
+
+    def ratios(self, contrasts: np.ndarray, labels: Any, alpha: float) -> pd.DataFrame:
+        """exp of each row's combination of the coefficients, with its interval and p-value."""
+        own = self.coefficients
+        used = np.abs(contrasts).max(axis=0) > 0
+        degrees = np.broadcast_to(own.degrees_of_freedom, used.shape)[used].min(initial=np.inf)
+        variances = np.maximum(np.einsum("ij,jk,ik->i", contrasts, own.covariance, contrasts), 0)
+        logs = Coefficients(list(labels), contrasts @ own.values, np.diag(variances), degrees)
+        with np.errstate(over="ignore"):
+            table = np.exp(logs.intervals(alpha))
+            table.insert(0, "ratio", np.exp(logs.values))
+        return table.assign(p_value=logs.pvalues)
+
+    def curve(self, layer: str, alpha: float) -> pd.DataFrame:
+        """The intensity at each value, as a multiple of that at the layer's typical value."""
+        if layer in self.layers.categorical:
+            values = self.classes(layer)
+            labels: Any = [self.layers.class_name(layer, value) for value in values]
+        else:
+            labels = values = np.linspace(
+                *self.layers.quantiles(layer, [TAIL, 1 - TAIL], self.area), CURVE_POINTS
+            )
+        return (
+            self.ratios(self.against_typical(layer, values), labels, alpha)
+            .drop(columns="p_value")
+            .rename_axis(layer)
+        )
+
+    def partial_residuals(self, layer: str, bins: int) -> pd.DataFrame:
+        """In bins of equal expected count, the curve times observed over expected (Baddeley and others, 2013)."""
+        cells, events = self.layers.cells[layer], self.layers.events[layer]
+        if layer in self.layers.categorical:
+            values = self.classes(layer)
+            cell_bins, event_bins = (
+                pd.Index(values).get_indexer(np.asarray(each)) for each in (cells, events)
+            )
+            labels: Any = [self.layers.class_name(layer, value) for value in values]
+        else:
+            edges = np.unique(self.layers.quantiles(layer, np.arange(1, bins) / bins, self.expected))
+            edges = edges[edges < cells.max()]
+            cell_bins, event_bins = (
+                np.searchsorted(edges, each.to_numpy(dtype=float)) for each in (cells, events)
+            )
+            means = np.bincount(cell_bins, self.expected * cells) / np.bincount(cell_bins, self.expected)
+            labels = values = np.clip(means, cells.min(), cells.max())
+        observed, expected = (
+            np.bincount(event_bins, minlength=len(values)),
+            np.bincount(cell_bins, self.expected),
+        )
+        fitted = np.exp(self.against_typical(layer, values) @ self.coefficients.values)
+        columns = {"observed": observed, "expected": expected, "ratio": fitted * observed / expected}
+        return pd.DataFrame(columns, index=pd.Index(labels, name=layer))
+
+    def classes(self, layer: str) -> list[Any]:
+        return list(self.layers.cells[layer].drop_duplicates().sort_values())
+
+    def against_typical(self, layer: str, values: Any) -> np.ndarray:
+        rows = self.layers.rows(layer, [*values, self.layers.typical(layer, self.area)], self.area)
+        return rows[:-1] - rows[-1]
+
+
+def draw_effect(curve: pd.DataFrame, residuals: pd.DataFrame, label: str, alpha: float, ax: Any) -> Any:
+    ax, fitted = axes(ax), f"fitted, with a {1 - alpha:.0%} band"
+    if curve.index.dtype.kind == "f":
+        x, at = curve.index, residuals.index
+        ax.fill_between(x, curve["lower"], curve["upper"], color=BAND)
+        ax.plot(x, curve["ratio"], color=LINE, linewidth=2, label=fitted)
+    else:
+        x = at = np.arange(len(curve))
+        ax.vlines(x, curve["lower"], curve["upper"], color=BAND, linewidth=10)
+        ax.plot(x, curve["ratio"], "_", color=LINE, markersize=16, markeredgewidth=2, label=fitted)
+        ax.set_xticks(x, curve.index, rotation=40, ha="right", parse_math=False)
+    ax.plot(
+        at,
+        residuals["ratio"].where(residuals["ratio"] > 0),
+        "o",
+        color="#222222",
+        markersize=4,
+        label="partial residuals",
+    )
+    ax.axhline(1, color=GUIDE, linestyle="--", linewidth=1)
+    ax.set(yscale="log", ylabel="intensity, times that at the typical value")
+    ax.set_xlabel(label, parse_math=False)
+    ratio_axis(ax.yaxis)
+    ax.legend(fontsize="small")
+    return ax

@@ -1,0 +1,99 @@
+"""The layers of a fit, kept so that its formula can be evaluated again at other values."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from data_adapters.errors import InputError
+from data_adapters.notes import listed
+from data_adapters.sources import did_you_mean
+from geospps.design.design import Design, learn_terms
+from geospps.design.formula import Formula, Terms
+
+
+@dataclass(frozen=True, eq=False)
+class FittedLayers:
+    """The layers' values in the fit's `cells` and at its `events`. `classes` names the codes of coded ones."""
+
+    formula: Formula
+    offset: str | None
+    cells: pd.DataFrame
+    events: pd.DataFrame
+    categorical: tuple[str, ...]
+    classes: Mapping[str, Mapping[int, str]]
+    units: Mapping[str, str]
+
+    @classmethod
+    def of(cls, design: Design) -> "FittedLayers":
+        laid = design.overlay
+        # Rasters stay in single precision here, as the table may be as large as the design.
+        singles = {name: values for name, values in laid.values.items() if not laid.covariates[name].is_text}
+        texts = laid.cell_table() if len(singles) < len(laid.values) else None
+        columns = {
+            name: singles[name] if texts is None or name in singles else texts[name] for name in laid.values
+        }
+        cells = pd.DataFrame(columns, index=pd.RangeIndex(len(laid.cells)), copy=False)
+        units = {name: covariate.unit for name, covariate in laid.covariates.items()}
+        return cls(
+            design.terms.formula,
+            design.offset,
+            cells,
+            design.event_table,
+            tuple(laid.categorical),
+            design.terms.classes,
+            units,
+        )
+
+    @cached_property
+    def terms(self) -> Terms:
+        return learn_terms(self.formula, self.cell_table(), self.events, self.categorical, self.classes)
+
+    def cell_table(self) -> pd.DataFrame:
+        return self.cells.astype(dict.fromkeys(self.cells.select_dtypes("number").columns, float))
+
+    def check_name(self, layer: str | None) -> str:
+        """The layer that the user means, which may be left out if the formula has only one."""
+        names = self.formula.variables
+        if layer is None and len(names) == 1:
+            return names[0]
+        if layer not in names:
+            hint = did_you_mean(str(layer), list(names))
+            raise InputError(
+                f"layer must be one of the formula's layers ({listed(names)}), not {layer!r}.{hint}"
+            )
+        return layer
+
+    def label(self, layer: str) -> str:
+        return f"{layer} ({self.units[layer]})" if self.units[layer] else layer
+
+    def class_name(self, layer: str, value: Any) -> str:
+        return value if isinstance(value, str) else self.classes[layer].get(value, f"{value:g}")
+
+    def rows(self, layer: str, values: Any, area: np.ndarray) -> np.ndarray:
+        """The terms at these values of one layer, with the others at their typical values."""
+        table = pd.DataFrame(
+            {name: [self.typical(name, area)] * len(values) for name in self.formula.variables}
+        )
+        table[layer] = values
+        kinds = {
+            name: float if kind.kind == "f" else kind
+            for name, kind in self.cells.dtypes[table.columns].items()
+        }
+        return self.terms.matrix(table.astype(kinds))
+
+    def typical(self, layer: str, area: np.ndarray) -> Any:
+        """The class that covers most of the window, or the value that halves it."""
+        if layer in self.categorical:
+            return pd.Series(area).groupby(self.cells[layer], observed=True).sum().idxmax()
+        return self.quantiles(layer, [0.5], area)[0]
+
+    def quantiles(self, layer: str, shares: Any, weights: np.ndarray) -> np.ndarray:
+        values = self.cells[layer].to_numpy()
+        order = np.argsort(values)
+        cumulative = np.cumsum(weights[order])
+        positions = np.searchsorted(cumulative, np.asarray(shares) * cumulative[-1])
+        return values[order[np.minimum(positions, len(order) - 1)]].astype(float)
