@@ -21,6 +21,7 @@ from geospps.areal.solvers import SOLVERS
 from geospps.areal.tuning import Search, Tuning, choose_penalty, with_cohesion
 from geospps.areal.tuning_plot import plot_tuning
 from geospps.areal.uncertainty import BaselineError, penalized_error
+from geospps.checking.axes import Panel
 from geospps.choices import choose
 
 
@@ -110,6 +111,12 @@ class ArealFit(AreaFit):
                 **({"Ridge": f"{self._penalty.ridge:.4g}"} if self._penalty.ridge else {}),
                 "Intervals": f"{self._inference.name}, de-biased",
             }
+        )
+
+    def _panels(self) -> list[Panel]:
+        caption = "The error on held-out areas. Its lowest point should lie inside the range that was tried."
+        return super()._panels() + [Panel("Choice of penalties", caption, self.plot_cross_validation)] * bool(
+            self._tuning
         )
 
     def _choropleths(self, per: Per) -> Mapping[str, MapLayer]:

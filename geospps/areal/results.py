@@ -4,7 +4,7 @@ import os
 from abc import abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -20,6 +20,7 @@ from geospps.areal.effects import Steps, contrast_table, plot_rate_ratios, rate_
 from geospps.areal.moran import morans_i
 from geospps.areal.problem import Problem, Solution
 from geospps.areal.uncertainty import BaselineError
+from geospps.checking.axes import Panel, sheet
 from geospps.choices import choose
 from geospps.geometry.graph import as_libpysal
 from geospps.results.coefficients import Coefficients
@@ -165,6 +166,28 @@ class AreaFit(CoefficientFit):
     ) -> Path:
         """Write the maps as styled GeoPackages, the rate as a raster too, the tables and the summary."""
         return export_folder(folder, self._maps(per, resolution), self._tables(), self.summary())
+
+    def diagnose(self) -> Any:
+        """A matplotlib figure of the plots that matter for this fit, each with a sentence on what it shows."""
+        return sheet(self._panels())
+
+    def _panels(self) -> list[Panel]:
+        panels = [
+            Panel(
+                "Residuals",
+                "Red areas have more events than fitted, and blue fewer. They should look like noise, not like patches.",
+                partial(self.plot, show="residuals"),
+            ),
+            Panel(
+                "Unexplained risk",
+                "What the covariates leave to the baselines. A pattern that you recognise is a missing covariate.",
+                partial(self.plot, show="baseline"),
+            ),
+        ]
+        if len(self.params):
+            caption = "The effect of one standard deviation of each term. An interval that crosses 1 leaves its sign in doubt."
+            panels.append(Panel("Rate ratios", caption, self.plot_rate_ratios))
+        return panels
 
     def _choropleths(self, per: Per) -> Mapping[str, MapLayer]:
         return maps.choropleths(self, per)

@@ -28,7 +28,7 @@ class Effects:
         """exp of each row's combination of the coefficients, with its interval and p-value."""
         own = self.coefficients
         used = np.abs(contrasts).max(axis=0) > 0
-        degrees = np.broadcast_to(own.degrees_of_freedom, used.shape)[used].min(initial=np.inf)
+        degrees = np.where(used, own.degrees_of_freedom, np.inf).min()
         variances = np.maximum(np.einsum("ij,jk,ik->i", contrasts, own.covariance, contrasts), 0)
         logs = Coefficients(list(labels), contrasts @ own.values, np.diag(variances), degrees)
         with np.errstate(over="ignore"):

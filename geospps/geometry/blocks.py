@@ -1,6 +1,7 @@
 """Equal rectangles that tile a window."""
 
 from dataclasses import dataclass
+from itertools import product
 
 import geopandas as gpd
 import numpy as np
@@ -35,8 +36,19 @@ class Blocks:
 
     @classmethod
     def near_size(cls, window: Window, side: float) -> "Blocks":
-        """Blocks of about `side` that fill the window's bounds, so that a rectangle wastes nothing."""
-        return cls.cut(window, Grid.fitting(window.bounds, side))
+        """Blocks of about `side`, placed so that the whole ones cover the most."""
+        # Blocks that fill the bounds waste nothing of a rectangle.
+        filling = cls.cut(window, Grid.fitting(window.bounds, side))
+        if filling.is_whole.all():
+            return filling
+        middle = np.reshape(window.bounds, (2, 2)).mean(axis=0)
+        corners = [middle + side * np.array(shift) for shift in product((0, 0.5), repeat=2)]
+        shifted = [cls.cut(window, Grid.covering(window.bounds, side, side, (x, y))) for x, y in corners]
+        return max([filling, *shifted], key=lambda blocks: blocks.whole_area)
+
+    @property
+    def whole_area(self) -> float:
+        return len(self.whole) * self.grid.cell_area
 
     @property
     def whole(self) -> np.ndarray:

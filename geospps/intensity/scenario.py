@@ -146,6 +146,6 @@ def _new_values(fit: "IntensityFit", name: str, change: Any, table: pd.DataFrame
         )
     if not by_name and (beyond := ~new.between(old.min(), old.max())).any():
         notes.warn(
-            f"In {beyond.mean():.1%} of the cells the new {name!r} is past the fitted range: an extrapolation."
+            f"In {counted(beyond.sum(), 'cell')} the new {name!r} is past the fitted range: an extrapolation."
         )
     return new.astype(old.dtype)

@@ -1,5 +1,7 @@
 """The size of the bootstrap's blocks: Guan and Loh's (2007) choice, §3.2, held to the range of the clusters."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from geospps.geometry.blocks import Blocks
@@ -29,15 +31,23 @@ def choose_blocks(ground: Ground, cluster_range: float) -> Blocks:
     return blocks if len(blocks.whole) >= ENOUGH_DONORS else largest
 
 
+@lru_cache(maxsize=2)
 def largest_blocks(window: Window, donors: int) -> Blocks:
-    """The largest blocks of which `donors` are whole; failing that, those with the most whole ones."""
-    side, tried = np.sqrt(window.area / donors), []
-    while side**2 * MOST_BLOCKS * 4 >= window.area:
+    """Large blocks of which `donors` are whole; failing that, those with the most whole ones.
+
+    Clusters outside the whole blocks go unseen, so a side counts for the share of the window that they cover.
+    """
+
+    def merit(blocks: Blocks) -> float:
+        return (
+            np.sqrt(blocks.grid.cell_area) * blocks.whole_area / window.area * (len(blocks.whole) >= donors)
+        )
+
+    side, tried = np.sqrt(window.area / donors), list[Blocks]()
+    while side**2 * MOST_BLOCKS * 4 >= window.area and side > max(map(merit, tried), default=0):
         tried.append(Blocks.near_size(window, side))
-        if len(tried[-1].whole) >= donors:
-            break
         side *= SHRINK
-    return max(tried, key=lambda blocks: len(blocks.whole))
+    return max(tried, key=lambda blocks: (merit(blocks), len(blocks.whole)))
 
 
 def subsampled_side(ground: Ground, subregions: Blocks) -> float:

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 THINNINGS, RESAMPLES = 100, 999
 FEWEST_DONORS, TRUSTED_DONORS = 2, 8
 FEWEST_EVENTS = 20
+LEAST_IN_DONORS = 0.5
 # The sums take eight bytes a term for each pair of blocks.
 MOST_BLOCKS = 5000
 # Thinning must keep at least this share of the events.
@@ -200,6 +201,11 @@ def _check_donors(moved: "Transplant", cluster_range: float, notes: Notes) -> No
         )
     if moved.donors < TRUSTED_DONORS:
         notes.warn(f"The window holds only {donors}: too few for the bootstrap's errors to be trusted.")
+    if (share := len(moved.events) / len(moved.ground.score.pattern)) < LEAST_IN_DONORS:
+        notes.warn(
+            f"The whole blocks hold only {share:.0%} of the events. The bootstrap does not see how the rest "
+            "cluster, so its errors may be far off: prefer variance='auto'."
+        )
     if min(grid.width, grid.height) < cluster_range:
         notes.warn(
             f"The blocks are smaller than the clusters, which reach about {cluster_range:.3g} {symbol}, so the "

@@ -152,3 +152,18 @@ def test_the_comparison_holds_each_variances_errors(forest_fit):
     table = forest_fit.compare_variances({"near": gs.Thomas(max_distance=100), "blocks": "bootstrap"})
     np.testing.assert_allclose(table["std_error", "blocks"], forest_fit.with_variance("bootstrap").bse)
     np.testing.assert_allclose(table["times_poisson", "near"], [8.70, 8.72, 9.90], rtol=0.01)
+
+
+def test_in_a_slightly_turned_plot_the_default_blocks_beat_those_laid_from_the_corner():
+    window = shapely.affinity.rotate(shapely.box(0, 0, 2, 1), 1)
+    fit = gs.fit_intensity(
+        gs.simulate.thomas(500, window, parent_intensity=25, scale=0.04), "1", variance="bootstrap"
+    )
+    from_corner = fit.with_variance(gs.BlockBootstrap(tuple(fit.variance.params[["width", "height"]])))
+    assert fit.variance.params["donors"] > from_corner.variance.params["donors"]
+
+
+def test_events_that_lie_mostly_outside_the_whole_blocks_are_noted():
+    pattern = gs.simulate.poisson(lambda x, y: 50 * np.exp(4 * x), (0, 0, 1, 1))
+    with pytest.warns(gs.DataWarning, match="hold only .* of the events"):
+        gs.fit_intensity(pattern, "x", variance=gs.BlockBootstrap((0.6, 0.1)))
