@@ -100,7 +100,7 @@ def additive(random: np.random.Generator) -> Rows:
     t, z = _tied(world)
     index = RATE * (1.2 + THETA * t.values + 0.5 * np.sin(3 * z.values))
     events = world.events(like(t, scale * np.log1p(np.exp(index / scale))), cox=False)
-    options = {"covariates": {"t": t, "z": z}, "link": gs.Softplus(scale), "seed": random}
+    options: dict[str, Any] = {"covariates": {"t": t, "z": z}, "link": gs.Softplus(scale), "seed": random}
     fit = gs.fit_semiparametric(events, "t", "z", **options)
     yield outcome(fit, "kernel", RATE) | {"bound": _bound(t.values, z.values, index / scale, scale) / RATE}
     straight = gs.fit_semiparametric(

@@ -90,6 +90,12 @@ class SemiparametricFit(PointProcessFit):
         table["unit"] = f"events per {self.pattern.window.unit.area(per)[0]}"
         return export_folder(folder, self._maps(per), self._tables() | {"nuisance": table}, self.summary())
 
+    def _log_errors(self, shares: Any) -> np.ndarray:
+        # A polygon spans many values of the layers, over which the learner's own noise cancels.
+        return self._uncertainty.errors(
+            shares @ self._cell_slopes.matrix(self._basis), np.zeros(shares.shape[0])
+        )
+
     @cached_property
     def _uncertainty(self) -> Uncertainty:
         cells, events = (slopes.matrix(self._basis) for slopes in (self._cell_slopes, self._event_slopes))

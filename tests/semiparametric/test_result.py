@@ -7,7 +7,7 @@ import pytest
 import geospps as gs
 from geospps.cli import main
 from geospps.semiparametric import uncertainty
-from tests.semiparametric.worlds import THETA, fit, raster, wave
+from tests.semiparametric.worlds import SQUARE, THETA, fit, raster, wave
 
 
 def test_the_prediction_follows_the_truth_and_sums_to_the_events(wavy, wavy_fit):
@@ -44,6 +44,12 @@ def test_with_classes_the_errors_of_the_map_are_the_parametric_ones(wavy, resolu
         theirs.predict_se(resolution=resolution).values,
         rtol=0.01,
     )
+
+
+def test_the_count_expected_in_the_whole_window_has_the_error_of_a_poisson_count(wavy, wavy_fit):
+    whole = wavy_fit.expected_counts(SQUARE).iloc[0]
+    assert whole["expected"] == pytest.approx(len(wavy.events))
+    assert whole["std_error"] == pytest.approx(np.sqrt(len(wavy.events)), rel=1e-3)
 
 
 def test_a_rougher_kernel_gives_a_less_certain_map(wavy):
