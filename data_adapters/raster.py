@@ -9,6 +9,8 @@ from rasterio.transform import Affine
 
 from data_adapters.crs import Bounds, as_crs, crs_name, move_xy, wrap_longitudes
 from data_adapters.errors import InputError
+from data_adapters.notes import counted
+from data_adapters.units import unit_of
 
 # In cells: a point this close to a line between cells is on it, so that round-off does not choose its cell.
 TIE = 1e-8
@@ -107,11 +109,28 @@ class Raster:
         return web_map([RasterMap(self.name or "raster", self)])
 
     def __repr__(self) -> str:
-        known = self.values[~np.isnan(self.values)]
-        span = f"{known.min():.4g} to {known.max():.4g} {self.unit}".strip() if known.size else "no data"
-        name = f" {self.name!r}" if self.name else ""
+        return f"<{self._title()}: {self._size()}, {self._span()}, {crs_name(self.crs)}>"
+
+    def _repr_html_(self) -> str:
+        from data_adapters.maps import RasterMap
+        from data_adapters.maps.preview import preview_html
+
+        facts = {"Grid": f"{self._size()} {unit_of(self.crs).symbol}", "Values": self._span()}
+        if unknown := int(np.isnan(self.values).sum()):
+            facts["No data"] = counted(unknown, "cell")
+        facts["CRS"] = crs_name(self.crs)
+        return preview_html(self._title(), facts, self.notes, [RasterMap(self.name or "raster", self)])
+
+    def _title(self) -> str:
+        return f"Raster {self.name!r}" if self.name else "Raster"
+
+    def _size(self) -> str:
         (rows, columns), (width, height) = self.shape, self.resolution
-        return f"<Raster{name}: {rows} × {columns} cells of {width:.6g} × {height:.6g}, {span}, {crs_name(self.crs)}>"
+        return f"{rows} × {columns} cells of {width:.6g} × {height:.6g}"
+
+    def _span(self) -> str:
+        known = self.values[~np.isnan(self.values)]
+        return f"{known.min():.4g} to {known.max():.4g} {self.unit}".strip() if known.size else "no data"
 
     def _at(self, xy: np.ndarray) -> np.ndarray:
         west, _, east, _ = self.bounds

@@ -34,6 +34,11 @@ class ColorScale:
             low, high = low - (abs(low) or 1) / 2, high + (abs(high) or 1) / 2
         # A surface that falls to nothing between its peaks, as a kernel density does, is no case for logarithms.
         logarithmic = centre is None and low > 0 and LOG_SPAN < high / low < 1e6
+        if logarithmic:
+            # Nor is one that is low in just a corner: logarithms must bring the median nearer the middle colour.
+            median = np.median(known)
+            plain, logged = (median - low) / (high - low), np.log(median / low) / np.log(high / low)
+            logarithmic = abs(logged - 0.5) < abs(plain - 0.5)
         return cls(palette, float(low), float(high), bool(logarithmic))
 
     def stops(self, count: int) -> np.ndarray:

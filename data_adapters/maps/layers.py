@@ -7,6 +7,7 @@ import geopandas as gpd
 import numpy as np
 from pyproj import CRS
 
+from data_adapters.maps.class_colors import ClassColors
 from data_adapters.maps.colors import ColorScale
 from data_adapters.raster import Raster
 
@@ -39,6 +40,11 @@ class RasterMap:
     def scale(self) -> ColorScale:
         return ColorScale.spanning(self.raster.values, self.palette, self.centre)
 
+    @cached_property
+    def classes(self) -> ClassColors | None:
+        """What colours a raster of classes, in place of `scale`."""
+        return ClassColors.of(self.raster.values, self.raster.classes)
+
 
 @dataclass(frozen=True, eq=False)
 class VectorMap:
@@ -50,6 +56,7 @@ class VectorMap:
     legend: str = ""
     palette: str = "viridis"
     centre: float | None = None
+    borrowed_scale: ColorScale | None = None
 
     @property
     def crs(self) -> CRS | None:
@@ -65,7 +72,7 @@ class VectorMap:
 
     @cached_property
     def scale(self) -> ColorScale:
-        return ColorScale.spanning(self.values, self.palette, self.centre)
+        return self.borrowed_scale or ColorScale.spanning(self.values, self.palette, self.centre)
 
     def colors(self) -> np.ndarray:
         return np.where(np.isnan(self.values), NO_DATA_COLOR, self.scale.hex(self.values))

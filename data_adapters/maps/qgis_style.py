@@ -16,6 +16,10 @@ VECTOR_CLASSES = 9
 def style_xml(layer: MapLayer) -> str:
     root = Element("qgis", version=QGIS_VERSION, styleCategories="Symbology")
     root.append(renderer(layer))
+    return as_document(root)
+
+
+def as_document(root: Element) -> str:
     indent(root)
     # XML has no way to write control characters.
     text = re.sub(r"[\x00-\x08\x0b\x0c\x0e-\x1f]", " ", tostring(root, encoding="unicode"))

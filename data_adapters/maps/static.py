@@ -6,16 +6,26 @@ from typing import Any
 import numpy as np
 import shapely
 
+from data_adapters.errors import InputError
 from data_adapters.maps.layers import INK, MapLayer, RasterMap, VectorMap
 from data_adapters.units import unit_of
+
+# A raster with more cells than this along a side is thinned before it is drawn.
+MOST_PIXELS = 3000
 
 
 def draw(layers: Sequence[MapLayer], ax: Any = None) -> Any:
     """Draw the layers, the first at the bottom, and return the axes. The first coloured one has the legend."""
-    import matplotlib.pyplot as plt
+    from matplotlib.axes import Axes
     from matplotlib.ticker import MaxNLocator
 
+    if not isinstance(ax, Axes | None):
+        raise InputError(
+            f"ax must be one matplotlib Axes, as from plt.subplots(); not a {type(ax).__name__}."
+        )
     if ax is None:
+        import matplotlib.pyplot as plt
+
         _, ax = plt.subplots(figsize=(8, 6), layout="compressed")
     for layer in layers:
         if isinstance(layer, RasterMap):
@@ -24,8 +34,7 @@ def draw(layers: Sequence[MapLayer], ax: Any = None) -> Any:
             _draw_features(layer, ax)
     coloured = [layer for layer in layers if isinstance(layer, RasterMap) or layer.column is not None]
     if coloured:
-        bar = ax.figure.colorbar(coloured[0].scale.mappable(), cax=ax.inset_axes((1.03, 0, 0.03, 1)))
-        bar.set_label(coloured[0].legend, parse_math=False)
+        _add_legend(coloured[0], ax)
     symbol = unit_of(layers[0].crs).symbol
     ax.set(aspect="equal", xlabel=f"x ({symbol})", ylabel=f"y ({symbol})")
     ax.ticklabel_format(style="plain", useOffset=False)
@@ -34,13 +43,29 @@ def draw(layers: Sequence[MapLayer], ax: Any = None) -> Any:
     return ax
 
 
+def _add_legend(layer: MapLayer, ax: Any) -> None:
+    from matplotlib.patches import Patch
+
+    if isinstance(layer, RasterMap) and layer.classes:
+        names, colors = zip(*layer.classes.legend(), strict=True)
+        patches = [Patch(color=color) for color in colors]
+        legend = ax.legend(patches, names, title=layer.legend, loc="upper left", bbox_to_anchor=(1.02, 1))
+        for text in (legend.get_title(), *legend.get_texts()):
+            text.set_parse_math(False)
+    else:
+        bar = ax.figure.colorbar(layer.scale.mappable(), cax=ax.inset_axes((1.03, 0, 0.03, 1)))
+        bar.set_label(layer.legend, parse_math=False)
+
+
 def _draw_raster(layer: RasterMap, ax: Any) -> None:
     from matplotlib.transforms import Affine2D
 
     raster, mappable = layer.raster, layer.scale.mappable()
-    rows, columns = raster.shape
+    step = -(-max(raster.shape) // MOST_PIXELS)
+    values = raster.values[::step, ::step]
+    rows, columns = step * np.array(values.shape)
     ax.imshow(
-        raster.values,
+        layer.classes.rgba(values) if layer.classes else values,
         cmap=mappable.cmap,
         norm=mappable.norm,
         extent=(0, columns, rows, 0),

@@ -11,7 +11,8 @@ from pyproj import CRS
 from rasterio.transform import Affine
 
 from data_adapters.crs import move_shapes, move_xy, wrap_longitudes
-from data_adapters.maps.colors import number_labels
+from data_adapters.maps.class_colors import ClassColors
+from data_adapters.maps.colors import ColorScale, number_labels
 from data_adapters.maps.layers import INK, MapLayer, RasterMap, VectorMap
 from data_adapters.warping import grid_in, warp
 
@@ -24,10 +25,12 @@ def web_map(layers: Sequence[MapLayer]) -> Any:
     """A folium map of the layers, the first at the bottom. Layers with no CRS get no base map."""
     import folium
 
+    from data_adapters.maps.leaflet import OfflineMap
+
     if layers[0].crs is None:
-        canvas = folium.Map(crs="Simple", tiles=None, prefer_canvas=True, minZoom=-25, maxZoom=25)
+        canvas = OfflineMap(crs="Simple", tiles=None, prefer_canvas=True, minZoom=-25, maxZoom=25)
     else:
-        canvas = folium.Map(control_scale=True, prefer_canvas=True)
+        canvas = OfflineMap(control_scale=True, prefer_canvas=True)
     overlays = [_image(layer) if isinstance(layer, RasterMap) else _features(layer) for layer in layers]
     for overlay in overlays:
         overlay.add_to(canvas)
@@ -64,8 +67,9 @@ def _image(layer: RasterMap) -> Any:
     corners = move_xy(np.reshape(image.bounds, (2, 2)), crs, CRS.from_epsg(4326))
     if crs is not None:
         corners[:, 0] = wrap_longitudes(corners, CRS.from_epsg(4326), meridian, meridian)[:, 0]
+    colors = (layer.classes or layer.scale).rgba(image.values)
     return folium.raster_layers.ImageOverlay(
-        layer.scale.rgba(image.values), corners[:, ::-1].tolist(), opacity=0.8, name=as_text(layer.name)
+        colors, corners[:, ::-1].tolist(), opacity=0.8, name=as_text(layer.name)
     )
 
 
@@ -114,11 +118,24 @@ def _popups(frame: pd.DataFrame, first: str) -> list[str]:
 
 
 def _legend(layer: MapLayer) -> str:
-    gradient = ", ".join(layer.scale.hex(layer.scale.stops(17)))
-    labels = "".join(f"<span>{label}</span>" for label in number_labels(layer.scale.stops(3)))
+    key = _swatches(layer.classes) if isinstance(layer, RasterMap) and layer.classes else _ramp(layer.scale)
     return (
         '<div style="position:fixed;bottom:24px;right:10px;z-index:999;width:250px;padding:6px 10px;'
-        f'background:white;border-radius:4px;font:12px sans-serif">{as_text(layer.legend)}'
+        f'background:white;border-radius:4px;font:12px sans-serif">{as_text(layer.legend)}{key}</div>'
+    )
+
+
+def _swatches(classes: ClassColors) -> str:
+    return "".join(
+        f'<div style="margin-top:3px;padding-left:6px;border-left:14px solid {color}">{as_text(name)}</div>'
+        for name, color in classes.legend()
+    )
+
+
+def _ramp(scale: ColorScale) -> str:
+    gradient = ", ".join(scale.hex(scale.stops(17)))
+    labels = "".join(f"<span>{label}</span>" for label in number_labels(scale.stops(3)))
+    return (
         f'<div style="height:12px;margin:4px 0;background:linear-gradient(to right, {gradient})"></div>'
-        f'<div style="display:flex;justify-content:space-between">{labels}</div></div>'
+        f'<div style="display:flex;justify-content:space-between">{labels}</div>'
     )

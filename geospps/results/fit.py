@@ -45,7 +45,9 @@ class Fit(ABC):
 
     def summary(self) -> Summary:
         """The fit as text, which Jupyter shows as a table."""
-        return Summary.of(self._title(), self._facts(), self._tables().get("coefficients"), self.notes)
+        summary = Summary.of(self._title(), self._facts(), self._tables().get("coefficients"), self.notes)
+        summary._diagnose = getattr(self, "diagnose", None)
+        return summary
 
     def plot(self, ax: Any = None) -> Any:
         """Draw the main map, and return the matplotlib axes."""
@@ -56,8 +58,14 @@ class Fit(ABC):
         return web_map(self._view())
 
     def export(self, folder: str | os.PathLike[str]) -> Path:
-        """Write the maps with their QGIS styles, the tables and the summary, in place of an earlier export."""
+        """Write the styled maps, a QGIS project, the tables and a report, in place of an earlier export."""
         return export_folder(folder, self._maps(), self._tables(), self.summary())
+
+    def save(self, path: str | os.PathLike[str]) -> Path:
+        """Write the whole fit, its data included, to one file that `geospps.load` opens."""
+        from geospps.storage.saving import save
+
+        return save(self, path)
 
     def __repr__(self) -> str:
         return str(self.summary())

@@ -1,17 +1,22 @@
 """The one table that every model prints, as text and as HTML."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from html import escape
+from typing import Any
 
 import pandas as pd
+
+from data_adapters.maps.preview import LEFT, PLAIN_TEXT, facts_html, notes_html
 
 HEADINGS = {"std_error": "std. error", "p_value": "p", "lower": "lower 95%", "upper": "upper 95%"}
 
 
 class Summary(str):
-    """Text that shows itself as a table in Jupyter."""
+    """Text that shows itself as a table in Jupyter. `_diagnose` draws the sheet that goes with it in a report."""
 
     _html: str
+    _title: str
+    _diagnose: Callable[[], Any] | None = None
 
     @classmethod
     def of(
@@ -19,7 +24,7 @@ class Summary(str):
     ) -> "Summary":
         cells = None if table is None or table.empty else _cells(table)
         summary = cls(_text(title, facts, cells, notes))
-        summary._html = _html(title, facts, cells, notes)
+        summary._title, summary._html = title, _html(title, facts, cells, notes)
         return summary
 
     def as_text(self) -> str:
@@ -68,17 +73,12 @@ def _text(title: str, facts: Mapping[str, str], cells: list[list[str]] | None, n
 
 
 def _html(title: str, facts: Mapping[str, str], cells: list[list[str]] | None, notes: Sequence[str]) -> str:
-    left = ' style="text-align:left"'
-    rows = "".join(f"<tr><th{left}>{escape(k)}</th><td{left}>{escape(v)}</td></tr>" for k, v in facts.items())
-    parts = [f"<p><strong>{escape(title)}</strong></p>", f"<table>{rows}</table>"]
+    parts = [facts_html(title, facts)]
     if cells:
         heading = "".join(f"<th>{escape(cell)}</th>" for cell in cells[0])
         body = "".join(
-            f"<tr><th{left}>{escape(term)}</th>{''.join(f'<td>{escape(cell)}</td>' for cell in rest)}</tr>"
+            f"<tr><th {LEFT}>{escape(term)}</th>{''.join(f'<td>{escape(cell)}</td>' for cell in rest)}</tr>"
             for term, *rest in cells[1:]
         )
         parts.append(f"<table><thead><tr>{heading}</tr></thead><tbody>{body}</tbody></table>")
-    if notes:
-        parts.append(f"<ul>{''.join(f'<li>{escape(note)}</li>' for note in notes)}</ul>")
-    # The classes stop Jupyter from reading a name between two dollar signs as mathematics.
-    return f'<div class="geospps tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
+    return f"<div {PLAIN_TEXT}>{''.join(parts)}{notes_html(notes)}</div>"

@@ -1,0 +1,1 @@
+"""Fits in files, without pickle. `docs/saving.md` describes the format."""

@@ -1,0 +1,37 @@
+import json
+import warnings
+import zipfile
+
+import matplotlib.pyplot as plt
+import pytest
+
+import geospps as gs
+
+
+@pytest.fixture(autouse=True)
+def quiet_and_tidy():
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", gs.DataWarning)
+        yield
+    plt.close("all")
+
+
+@pytest.fixture
+def path(tmp_path):
+    return tmp_path / "fit.geospps"
+
+
+@pytest.fixture
+def rewrite():
+    """A function that changes the JSON of one member of a saved file in place."""
+
+    def change(path, member, edit):
+        with zipfile.ZipFile(path) as archive:
+            members = {name: archive.read(name) for name in archive.namelist()}
+        content = json.loads(members[member])
+        edit(content)
+        with zipfile.ZipFile(path, "w") as archive:
+            for name, data in (members | {member: json.dumps(content)}).items():
+                archive.writestr(name, data)
+
+    return change
