@@ -3,6 +3,7 @@
 import doctest
 import importlib
 import re
+import runpy
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -51,3 +52,8 @@ def test_links_between_pages_lead_somewhere():
     ]
     assert links
     assert not [link for link in links if not link.exists()]
+
+
+def test_the_api_reference_is_that_of_the_docstrings():
+    builder = runpy.run_path(str(ROOT / "docs" / "build_api.py"))
+    assert builder["reference"]() == builder["PAGE"].read_text("utf-8"), "run python docs/build_api.py"

@@ -175,7 +175,7 @@ class AreaFit(CoefficientFit):
         panels = [
             Panel(
                 "Residuals",
-                "Red areas have more events than fitted, and blue fewer. They should look like noise, not like patches.",
+                "Red areas have more events than fitted, and blue fewer. They should look like noise.",
                 partial(self.plot, show="residuals"),
             ),
             Panel(
@@ -185,7 +185,9 @@ class AreaFit(CoefficientFit):
             ),
         ]
         if len(self.params):
-            caption = "The effect of one standard deviation of each term. An interval that crosses 1 leaves its sign in doubt."
+            caption = (
+                "The effect of one standard deviation of each term. A line across 1 leaves its sign in doubt."
+            )
             panels.append(Panel("Rate ratios", caption, self.plot_rate_ratios))
         return panels
 
