@@ -19,9 +19,11 @@ from benchmarks.study import finish, markdown, run_replicates, study_parser
 WINDOW = shapely.box(0, 0, 1, 1)
 MEAN, VARIANCE, NUGGET, CELLS = 4.0, 1.5, 0.1, 200
 COLUMNS = [(100, 0.02), (100, 0.15), (800, 0.02), (800, 0.15)]
-SOURCES = ["known", "diggle", "cvl-adaptive", "cvl", "ppl", "scott", "lgcp"]
+RULES = ["diggle", "cvl-adaptive", "cvl", "ppl", "scott", "lgcp"]
+SOURCES = {"known": "intensity", "exp(S)": "exp(S)"} | {rule: rule for rule in RULES}
 JUDGED = ["Vecchia known", "Vecchia diggle", "pairwise known", "pairwise diggle"]
-CORE = ["plain", "tilt", *JUDGED, "Vecchia cvl-adaptive"]
+CORE = ["plain", "tilt", *JUDGED]
+FURTHER = ["plain", "tilt", "shared", *(f"Vecchia {source}" for source in RULES)]
 METHODS: dict[str, dict[str, Any]] = {
     "plain": {},
     "tilt": {"sampling": "tilt"},
@@ -29,7 +31,7 @@ METHODS: dict[str, dict[str, Any]] = {
 } | {
     f"{likelihood} {source}": {
         "likelihood": likelihood.lower(),
-        "sampling": gs.InverseIntensity("intensity" if source == "known" else source),
+        "sampling": gs.InverseIntensity(SOURCES[source]),
     }
     for likelihood in ("Vecchia", "pairwise")
     for source in SOURCES
@@ -57,6 +59,8 @@ S2 = {
     "pairwise known": (1.232, 0.596, 0.900, 0.281),
     "pairwise diggle": (1.282, 0.601, 1.017, 0.281),
 }
+# The paper's "known" rows of this table are set beside weights from exp(S) as well as the sigmoid's own.
+S2 |= {f"{likelihood} exp(S)": S2[f"{likelihood} known"] for likelihood in ("Vecchia", "pairwise")}
 
 
 @dataclass(frozen=True)
@@ -64,13 +68,16 @@ class Design:
     options: dict[str, Any]
     methods: list[str]
     paper: dict[str, tuple[float, ...]]
+    # The slow or minor methods get a share of the replicates, and no targets.
+    share: float = 1.0
 
 
 THOMAS = {"design": "thomas", "parents": 200, "scale": 0.02}
 DESIGNS = {
-    "S1, log-Gaussian": Design({"design": "lgcp"}, ["plain", "tilt", *list(S1)[1:]], S1),
-    "S2, sigmoid": Design({"design": "sigmoid"}, CORE, S2),
+    "S1, log-Gaussian": Design({"design": "lgcp"}, CORE, S1),
+    "S2, sigmoid": Design({"design": "sigmoid"}, [*CORE, "Vecchia exp(S)", "pairwise exp(S)"], S2),
     "Thomas": Design(THOMAS, CORE, {}),
+    "further methods, log-Gaussian": Design({"design": "lgcp"}, FURTHER, S1, share=0.25),
     "no preference": Design({"preference": 0}, ["plain", "tilt"], {}),
     "no preference, clustered": Design(THOMAS | {"preference": 0}, ["plain", "tilt"], {}),
 }
@@ -83,6 +90,7 @@ def replicate(
         WINDOW, scale=range_, variance=VARIANCE, smoothness=1, resolution=1 / CELLS, seed=random
     )
     samples = gs.simulate.preferential_sample(field, n, mean=MEAN, nugget=NUGGET, seed=random, **options)
+    samples["exp(S)"] = np.exp(field.sample(samples))
     centres = (np.arange(2, CELLS, 4) + 0.5) / CELLS
     at = np.column_stack([axis.ravel() for axis in np.meshgrid(centres, centres)])
     for method in methods:
@@ -130,7 +138,9 @@ def missed_targets(name: str, runs: pd.DataFrame, paper: dict[str, float]) -> It
         yield from (
             f"{method} as good as the paper's" for method in JUDGED if not meets(method, paper[method])
         )
-    if name.startswith("S1") and not any(meets(method, min(paper.values())) for method in ("tilt", "shared")):
+    if name.startswith("S1") and not any(
+        meets(method, min(paper.values())) for method in {"tilt", "shared"} & set(runs["method"])
+    ):
         yield "tilt or shared as good as the paper's best"
     if name == "no preference" and ratio_to_plain(runs, "tilt")[0] >= 1.02:
         yield "tilt costs under 2%"
@@ -153,11 +163,12 @@ def report(name: str, design: Design, columns: dict[str, pd.DataFrame]) -> list[
         table.append({"method": title} | {label: f"{rate:.0%}" for label, rate in rates.items()})
     print(f"\n### {name}\n\n{markdown(table)}", flush=True)
     for (label, runs), paper in zip(columns.items(), papers, strict=True):
-        misses += [f"{name}; {label}: {target}" for target in missed_targets(name, runs, paper)]
+        if design.share == 1:
+            misses += [f"{name}; {label}: {target}" for target in missed_targets(name, runs, paper)]
     return misses
 
 
-def report_parameters(columns: list[pd.DataFrame]) -> None:
+def report_parameters(title: str, columns: list[pd.DataFrame]) -> None:
     """Each design and column counts equally, as in the paper's Table 3."""
     parameters = ["mean", "variance", "range", "nugget", "variance / range²"]
     errors = [runs.set_index("method")[parameters] for runs in columns]
@@ -172,9 +183,7 @@ def report_parameters(columns: list[pd.DataFrame]) -> None:
         | {name: f"{row[name]:+.3f} ({squared.loc[method, name] ** 0.5:.2f})" for name in parameters}
         for method, row in bias.iterrows()
     ]
-    print(
-        f"\n### Relative bias (and RMSE) of the parameters, over the preferential designs\n\n{markdown(rows)}"
-    )
+    print(f"\n### Relative bias (and RMSE) of the parameters, {title}\n\n{markdown(rows)}")
 
 
 def main() -> None:
@@ -186,16 +195,19 @@ def main() -> None:
         if arguments.only in name:
             methods, columns = list(METHODS) if arguments.all_methods else design.methods, {}
             for n, range_ in COLUMNS:
-                count = arguments.replicates if n == 100 else max(arguments.replicates // 4, 2)
+                count = max(int(design.share * arguments.replicates / (1 if n == 100 else 4)), 2)
                 label, job = (
                     f"n = {n}, range {range_}",
                     partial(replicate, design.options, methods, n, range_),
                 )
                 columns[label] = run_replicates(f"{name}; {label}", job, count, arguments.jobs)
             misses += report(name, design, columns)
-            preferential += columns.values() if design.options.get("preference", 1) else []
+            if design.share < 1:
+                report_parameters(name, list(columns.values()))
+            elif design.options.get("preference", 1):
+                preferential += columns.values()
     if preferential:
-        report_parameters(preferential)
+        report_parameters("over the preferential designs", preferential)
     finish(misses)
 
 

@@ -132,7 +132,8 @@ def _note_preference(preference: Preference, corrected: bool, notes: Notes) -> N
     if not corrected:
         notes.warn(
             f"The sites look preferential: they favour {side} values (z = {preference.z:.1f}), so the map is "
-            f"likely too {side} between them. Pass sampling='tilt' to correct it."
+            f"likely too {side} between them. Pass sampling='tilt' to correct it, or 'isiw' if they "
+            "were laid out in tight clumps."
         )
     if preference.pvalue > 0.05:
         notes.add(

@@ -22,7 +22,7 @@ class Preference:
     """The density of sites goes as exp(`coefficient` × field).
 
     `z` tests a coefficient of zero if the sites were placed independently of one another. `z_given_sites` and
-    its `pvalue` hold however they cluster, and have less power. All are NaN with too few sites in the window.
+    its `pvalue` allow for any clustering, and have less power. All are NaN with too few sites in the window.
     """
 
     coefficient: float

@@ -55,7 +55,7 @@ def read_survey(
     _check_sites(sites, values[kept], response, trend.terms.names, notes)
     inside = region.contains(sites.xy)
     if outside := int((~inside[sites.site_of_sample]).sum()):
-        notes.add(f"Kept {counted(outside, 'sample')} outside the window, which still inform the map.")
+        notes.add(f"Kept {counted(outside, 'sample')} outside the window, to inform the map.")
     return Survey(sites, inside, trend, response, pd.Series(values[kept], table.index[kept]), kept), table
 
 

@@ -77,8 +77,7 @@ class SharedProcess(Sampling):
         size = min(size, max(covariance.range / _CELLS_PER_RANGE, 2 * finest))
         while True:
             shared = fit_shared_process(survey.sites, survey.region(size), covariance, preference)
-            covariance, preference = shared.covariance, shared.preference
-            if size <= covariance.range / 2:
+            if size <= shared.covariance.range / 2:
                 return shared
             if size <= finest:
                 notes.warn(
@@ -86,4 +85,7 @@ class SharedProcess(Sampling):
                     "the covariance is rough: pass sampling=SharedProcess(max_cells=...) with more, or 'tilt'."
                 )
                 return shared
-            size = max(covariance.range / _CELLS_PER_RANGE, finest)
+            # A range near half the spacing is an artefact of the lattice, and would trap the next search.
+            if shared.covariance.range > 0.6 * size:
+                covariance, preference = shared.covariance, shared.preference
+            size = max(shared.covariance.range / _CELLS_PER_RANGE, finest)

@@ -45,6 +45,7 @@ class Tilt(Sampling):
         notes.add(
             "The standard errors are plain kriging's: they leave out the uncertainty of the preference."
         )
+        notes.add("Tilt reads each gap between sites as evidence. If they came in clumps, it overcorrects.")
         surface = tilt_on_survey(plain.surface, plain.survey, preference, self.max_cells, notes)
         return Correction(surface, f"tilt, with a density of sites ∝ exp({preference:.3g} × value)")
 
