@@ -2,7 +2,7 @@
 
 import os
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any, Self
 
@@ -12,6 +12,7 @@ import pandas as pd
 from data_adapters.errors import InputError
 from data_adapters.limits import MAX_CELLS
 from data_adapters.notes import listed
+from geospps.checking.axes import Panel
 from geospps.intensity.point_process_fit import PointProcessFit
 from geospps.results.export import export_folder
 from geospps.semiparametric.basis import Basis
@@ -21,6 +22,7 @@ from geospps.variance.choice import as_variance
 from geospps.variance.strategy import Variance
 
 PANELS_IN_ROW = 3
+MOST_CURVES_IN_SHEET = 3
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -115,6 +117,16 @@ class SemiparametricFit(PointProcessFit):
                 f"layer must be one of the nuisance layers, {listed(self._layer_names)}; not {layer!r}."
             )
         return self._curves[self._layer_names.index(layer)]
+
+    def _panels(self) -> list[Panel]:
+        caption = (
+            "The shape that the fit found for this layer. The target's effect is what is left beside it."
+        )
+        names = self._layer_names[:MOST_CURVES_IN_SHEET]
+        draw = partial(self.plot_nuisance, per=self._legible_area)
+        return super()._panels() + [
+            Panel(f"The nuisance {name}", caption, partial(draw, name)) for name in names
+        ]
 
     def _title(self) -> str:
         return "Semiparametric intensity regression"
