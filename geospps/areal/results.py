@@ -175,7 +175,7 @@ class AreaFit(CoefficientFit):
         panels = [
             Panel(
                 "Residuals",
-                "Red areas have more events than fitted, and blue fewer. They should look like noise.",
+                "Orange areas have more events than fitted, and purple fewer. They should look like noise.",
                 partial(self.plot, show="residuals"),
             ),
             Panel(
