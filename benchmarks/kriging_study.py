@@ -4,7 +4,7 @@ The field is Matérn with smoothness 1 and variance 1.5 on 200 × 200 cells of t
 the nugget 0.1. Errors are taken against mean + field at the centre of every fourth cell of every fourth row.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -67,7 +67,7 @@ S2 |= {f"{likelihood} exp(S)": S2[f"{likelihood} known"] for likelihood in ("Vec
 class Design:
     options: dict[str, Any]
     methods: list[str]
-    paper: dict[str, tuple[float, ...]]
+    paper: Mapping[str, tuple[float, ...]]
     # The slow or minor methods get a share of the replicates, and no targets.
     share: float = 1.0
 
@@ -189,7 +189,8 @@ def report_parameters(title: str, columns: list[pd.DataFrame]) -> None:
 def main() -> None:
     parser = study_parser(__doc__, replicates=100)
     parser.add_argument("--all-methods", action="store_true", help="run every method on every design")
-    arguments, misses, preferential = parser.parse_args(), [], []
+    arguments, misses = parser.parse_args(), []
+    preferential: list[pd.DataFrame] = []
     print("Plain kriging's RMSPE, then each method's ratio to it, ± the Monte Carlo error [and the paper's].")
     for name, design in DESIGNS.items():
         if arguments.only in name:

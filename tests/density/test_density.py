@@ -9,6 +9,7 @@ from scipy.spatial.distance import cdist
 from scipy.stats import norm
 
 import geospps as gs
+from data_adapters.raster import from_pixels
 from geospps.cli import main
 from geospps.density import events as events_module
 from geospps.density.kernel_sums import sums_over_others
@@ -42,7 +43,9 @@ def kernels_in_square(at, xy, widths):
 
 def integral(raster, polygon):
     rows, columns = np.nonzero(np.isfinite(raster.values))
-    (west, north), (east, south) = (raster.transform * (columns + step, rows + step) for step in (0, 1))
+    (west, north), (east, south) = (
+        from_pixels(raster.transform, np.column_stack([columns, rows]) + step).T for step in (0, 1)
+    )
     cells, areas = shapely.box(west, south, east, north), np.full(len(rows), np.prod(raster.resolution))
     shapely.prepare(polygon)
     cut = ~shapely.contains(polygon, cells)

@@ -7,6 +7,7 @@ import shapely
 from scipy.spatial.distance import pdist
 
 import geospps as gs
+from data_adapters.raster import from_pixels
 from geospps.cli import main
 from geospps.kriging import fit as fit_module
 from tests.kriging import reference
@@ -99,7 +100,7 @@ def test_a_raster_trend_is_recovered_and_mapped_on_the_rasters_cells():
     assert fit.bse["elev"] < 0.05
     raster = fit.predict()
     assert raster.resolution == pytest.approx(elevation.resolution)
-    centres = np.column_stack(raster.transform * (np.arange(5, 95) + 0.5, np.arange(5, 95) + 0.5))
+    centres = from_pixels(raster.transform, np.column_stack([np.arange(5, 95) + 0.5] * 2))
     assert raster.sample(centres) == pytest.approx(fit.predict(centres))
 
 
