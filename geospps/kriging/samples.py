@@ -12,12 +12,12 @@ import shapely
 
 from data_adapters.crs import check_degrees, move_xy
 from data_adapters.errors import InputError
+from data_adapters.misplacement import explain_miss
 from data_adapters.notes import Notes, counted, listed, notes_of
 from data_adapters.points import point_coordinates, read_points
 from geospps.design.formula import Formula, evaluate, parse_formula
 from geospps.design.layers import as_table, named_sources, read_covariates
 from geospps.design.rank import check_finite, orthonormal_basis
-from geospps.geometry.misplacement import explain_miss
 from geospps.geometry.window import Window, crs_of_layer, make_window
 from geospps.kriging.sites import Sites, pool_samples
 from geospps.kriging.survey import Survey
