@@ -30,6 +30,11 @@ class Unit:
     def square(self) -> str:
         return f"{self.symbol}²"
 
+    def legible_area(self, extent: float) -> str | None:
+        """A `per` that gives ordinary numbers in the legend of a map of this area."""
+        hectares = extent * (self.metres or 0) ** 2 / 1e4
+        return "km2" if hectares > 1000 else "ha" if hectares > 1 else None
+
     def area(self, per: str | None) -> tuple[str, float]:
         """The label of the area `per`, and the number of square units in it."""
         if per is None:

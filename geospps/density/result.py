@@ -2,7 +2,7 @@
 
 import os
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +11,8 @@ import pandas as pd
 
 from data_adapters.errors import InputError
 from data_adapters.limits import MAX_CELLS
-from data_adapters.maps import MapLayer, RasterMap
+from data_adapters.maps import MapLayer, RasterMap, draw
+from geospps.checking.axes import Panel
 from geospps.choices import positive
 from geospps.density.bandwidths import Choice
 from geospps.density.events import Events
@@ -165,7 +166,28 @@ class DensityFit(Fit):
 
     def _view(self) -> list[MapLayer]:
         window = self.pattern.window
-        hectares = window.area * (window.unit.metres or np.nan) ** 2 / 1e4
-        per = "km2" if hectares > 1000 else "ha" if hectares > 1 else None
         # The events are left out: they would hide the hot spots, which lie under them.
-        return [RasterMap("intensity", self.predict(per=per)), window._map()]
+        return [
+            RasterMap("intensity", self.predict(per=window.unit.legible_area(window.area))),
+            window._map(),
+        ]
+
+    def _panels(self) -> list[Panel]:
+        window = self.pattern.window
+        errors = RasterMap(
+            "intensity_se", self.predict_se(per=window.unit.legible_area(window.area)), "magma"
+        )
+        panels = [
+            Panel(
+                "Events",
+                "What was smoothed. A hot spot may rest on a single address, whose events share one dot.",
+                self.pattern.plot,
+            ),
+            Panel(
+                "Standard error",
+                "A peak that is under two of these above its surroundings may be chance.",
+                partial(draw, [errors, window._map()]),
+            ),
+        ]
+        caption = "The rule's score for each bandwidth. Where it is flat, the data leave the choice to you."
+        return panels + [Panel("Bandwidth", caption, self.plot_criterion)] * (self.criterion is not None)

@@ -1,7 +1,7 @@
 """The result of `fit_kriging`."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import geopandas as gpd
@@ -12,8 +12,10 @@ import shapely
 from data_adapters.errors import InputError
 from data_adapters.limits import MAX_CELLS
 from data_adapters.maps import MapLayer, RasterMap, VectorMap, draw
+from geospps.checking.axes import Panel
 from geospps.geometry.grid import Grid
 from geospps.kriging.covariance import Matern
+from geospps.kriging.leave_one_out_plot import draw_quantiles
 from geospps.kriging.mapping import Request, map_surface
 from geospps.kriging.preference import LEAST_SITES, Preference
 from geospps.kriging.sampling.inverse_intensity import effective_size
@@ -215,6 +217,28 @@ class KrigingFit(CoefficientFit):
 
     def _view(self) -> list[MapLayer]:
         return [RasterMap("prediction", self.predict()), *self._survey_maps()]
+
+    def _panels(self) -> list[Panel]:
+        errors = [RasterMap("prediction_se", self.predict_se(), "magma"), *self._survey_maps()]
+        panels = [
+            Panel(
+                "Variogram",
+                "How unlike two samples are, by their distance. The line should follow the nearer dots.",
+                self.plot_variogram,
+            ),
+            Panel(
+                "Leave-one-out errors",
+                "Dots along the line mean honest standard errors. A bend at one end asks for a transform.",
+                partial(draw_quantiles, self._left_out["z"].to_numpy()),
+            ),
+            Panel(
+                "Standard error",
+                "The map is least sure where this is light: the places where a new site would help most.",
+                partial(draw, errors),
+            ),
+        ]
+        caption = "How far the correction for preferential sites moved the map: red is up, and blue down."
+        return panels + [Panel("Correction", caption, self.plot_change)] * bool(self._correction)
 
     def _change_map(self) -> RasterMap:
         return RasterMap("correction", self.predict_change(), "RdBu_r", 0.0)

@@ -1,7 +1,6 @@
 """From the user's samples and formula to a survey. Everything that can be wrong with them is found here."""
 
 import re
-import unicodedata
 from dataclasses import replace
 from typing import Any
 
@@ -115,19 +114,14 @@ def _response(expression: str, table: pd.DataFrame) -> np.ndarray:
             )
     values = np.full(len(table), np.nan)
     if not missing.all():
-        # Python reads the µ of "µg/g" in a name as the Greek μ, so the columns must be spelt that way too.
-        numbers = table[~missing].apply(pd.to_numeric).astype(float).rename(columns=_as_python_reads)
-        values[~missing] = evaluate(_as_python_reads(expression), numbers)
+        numbers = table[~missing].apply(pd.to_numeric).astype(float)
+        values[~missing] = evaluate(expression, numbers)
     if undefined := int((~np.isfinite(values[~missing])).sum()):
         raise InputError(
             f"{expression!r} is infinite or undefined for {counted(undefined, 'sample')}, and dropping those would "
             "bias the map. A logarithm needs values above zero: try np.log1p(...), or add a constant."
         )
     return values
-
-
-def _as_python_reads(text: str) -> str:
-    return unicodedata.normalize("NFKC", text)
 
 
 def _keep(kept: np.ndarray, lost: np.ndarray, reason: str, notes: Notes) -> np.ndarray:
