@@ -107,7 +107,10 @@ class BlockBootstrap(Variance):
         check_window_size(score, mixture.cluster_range, notes)
         note_repeats(score, notes)
         if self.corrected:
-            middle, form = score.at_least_poisson(moved.excess().sum(axis=0)), "corrected"
+            middle, form = (
+                score.at_least_poisson(score.repeats_part + moved.excess().sum(axis=0)),
+                "corrected",
+            )
         else:
             middle, form = self._uncorrected(moved, random, notes)
         width, height = blocks.grid.width, blocks.grid.height

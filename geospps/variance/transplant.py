@@ -80,8 +80,14 @@ class Transplant:
         )
 
     def excess(self) -> np.ndarray:
-        """For each recipient, (C − D) · k/(k − 1): an unbiased estimate of its own clustering term."""
-        totals, squares = self.sums(1 / self.intensity, 1 / self.intensity**2)
+        """For each recipient, (C − D) · k/(k − 1): an unbiased estimate of its own clustering term.
+
+        D takes out every pair at one location. Repeats do not grow with λ² as neighbours do, so shifting
+        them to busier ground would overstate them.
+        """
+        site = self.ground.score.pattern._sites[1]
+        repeats = np.bincount(site)[site[self.events]]
+        totals, squares = self.sums(1 / self.intensity, repeats / self.intensity**2)
         return between_donors(totals) * self.donors / (self.donors - 1) - squares / self.donors
 
 

@@ -167,3 +167,12 @@ def test_events_that_lie_mostly_outside_the_whole_blocks_are_noted():
     pattern = gs.simulate.poisson(lambda x, y: 50 * np.exp(4 * x), (0, 0, 1, 1))
     with pytest.warns(gs.DataWarning, match="hold only .* of the events"):
         gs.fit_intensity(pattern, "x", variance=gs.BlockBootstrap((0.6, 0.1)))
+
+
+def test_giving_each_event_three_times_leaves_the_corrected_errors_as_they_were():
+    once = gs.simulate.thomas(
+        lambda x, y: 200 * np.exp(3 * x), (0, 0, 1, 1), parent_intensity=100, scale=0.01
+    )
+    thrice = gs.PointPattern(np.repeat(once.xy, 3, axis=0), once.window)
+    fits = [gs.fit_intensity(each, "x", variance=gs.BlockBootstrap(0.2)) for each in (once, thrice)]
+    np.testing.assert_allclose(fits[1].bse, fits[0].bse, rtol=1e-3)
