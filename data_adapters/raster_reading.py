@@ -4,7 +4,7 @@ import numbers
 import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -30,7 +30,7 @@ from data_adapters.raster_files import (
 )
 from data_adapters.sources import existing_path, is_path, settle_crs
 
-__all__ = ["Band", "is_raster", "on_turn_of", "open_band", "read_raster", "wrap_longitudes"]
+__all__ = ["Band", "is_raster", "note_code", "on_turn_of", "open_band", "read_raster", "wrap_longitudes"]
 
 MARGIN_CELLS = 2
 
@@ -94,11 +94,44 @@ class Band:
         rows, columns = self._slices(outline)
         count = (rows.stop - rows.start) * (columns.stop - columns.start)
         check_cells(count, max_cells, f"Reading {self.label}", "pass a smaller window= or a coarser raster")
-        a, b, _, d, e, _ = self.transform[:6]
-        x, y = from_pixels(self.transform, np.array([[columns.start, rows.start]]))[0]
-        raster = _north_up(self._load_round(rows, columns, Affine(a, b, x, d, e, y)))
+        raster = _north_up(self._load_round(rows, columns, self._transform_at(rows, columns)))
         raster.crs, raster.notes, raster._screened = self.crs, list(self.notes), True
         return raster
+
+    def around(self, outline: shapely.Geometry) -> "Band":
+        """The part that `read` would read, still unread."""
+        return self.part(*self._slices(outline))
+
+    def part(self, rows: slice, columns: slice) -> "Band":
+        def load(down: slice, across: slice, transform: Affine) -> Raster:
+            down = slice(rows.start + down.start, rows.start + down.stop)
+            across = slice(columns.start + across.start, columns.start + across.stop)
+            return self._load_round(down, across, transform)
+
+        shape = rows.stop - rows.start, columns.stop - columns.start
+        return replace(self, transform=self._transform_at(rows, columns), shape=shape, load=load)
+
+    def meets(self, outline: shapely.Geometry) -> bool:
+        pixels = self._pixels(outline)
+        return bool(
+            len(pixels) and (pixels.max(axis=0) > 0).all() and (pixels.min(axis=0) < self.shape[::-1]).all()
+        )
+
+    def blank(self) -> Raster:
+        """What `read(None)` would give, with its grid, unit and classes, but no data and no memory taken."""
+        raster = self.load(slice(0, 1), slice(0, 1), self.transform)
+        raster.values, raster.crs = np.broadcast_to(np.float32(np.nan), self.shape), self.crs
+        raster.values, raster.transform = _turned_north(raster)
+        return raster
+
+    def _transform_at(self, rows: slice, columns: slice) -> Affine:
+        a, b, _, d, e, _ = self.transform[:6]
+        x, y = from_pixels(self.transform, np.array([[columns.start, rows.start]]))[0]
+        return Affine(a, b, x, d, e, y)
+
+    def _pixels(self, outline: shapely.Geometry) -> np.ndarray:
+        xy, extent = shapely.get_coordinates(outline), grid_bounds(self.transform, self.shape)
+        return to_pixels(self.transform, on_turn_of(xy[np.isfinite(xy).all(axis=1)], self.crs, extent))
 
     @property
     def _columns_round(self) -> int:
@@ -122,10 +155,9 @@ class Band:
     def _slices(self, outline: shapely.Geometry | None) -> tuple[slice, slice]:
         if outline is None:
             return slice(0, self.shape[0]), slice(0, self.shape[1])
-        xy, extent = shapely.get_coordinates(outline), grid_bounds(self.transform, self.shape)
-        pixels = to_pixels(self.transform, on_turn_of(xy[np.isfinite(xy).all(axis=1)], self.crs, extent))
-        size = self.shape[::-1]
-        if not len(pixels) or (pixels.max(axis=0) <= 0).any() or (pixels.min(axis=0) >= size).any():
+        pixels, size = self._pixels(outline), self.shape[::-1]
+        if not self.meets(outline):
+            extent = grid_bounds(self.transform, self.shape)
             check_degrees(extent, self.crs, f"the raster {self.label}")
             spans = [", ".join(f"{edge:.7g}" for edge in bounds) for bounds in (extent, outline.bounds)]
             raise InputError(
@@ -155,10 +187,7 @@ def open_band(
     """Open one band. Where there are several and `band` is None, one that is called `name` is taken."""
     if not isinstance(nodata, numbers.Real | None) or nodata is True:
         raise InputError(f"nodata must be a number, or False to keep every value; not {nodata!r}.")
-    if _is_data_array(source):
-        from data_adapters.raster_xarray import from_xarray
-
-        source = from_xarray(source, band)
+    source = lasting_source(source, band)
     if isinstance(source, Raster):
         yield _memory_band(source, crs, name, nodata)
     elif _is_dataset(source):
@@ -173,6 +202,15 @@ def open_band(
             f"Cannot read a raster from a {type(source).__name__}: pass a path, an open rasterio dataset, "
             "an xarray DataArray or Raster(values, transform, crs)."
         )
+
+
+def lasting_source(source: Any, band: int | str | None) -> Any:
+    """The source in a form that is cheap to open again and again."""
+    if _is_data_array(source):
+        from data_adapters.raster_xarray import from_xarray
+
+        return from_xarray(source, band)
+    return source
 
 
 def _is_dataset(source: Any) -> bool:
@@ -233,20 +271,28 @@ def _without_codes(
         if code not in classes:
             coded = values == code
             values = np.where(coded, np.nan, values)
-            notes.warn(
-                f"Took the value {code:g} in {counted(coded.sum(), 'cell')} of {label} as no data. If it is real, "
-                "use read_raster(..., nodata=False)."
-            )
+            note_code(code, coded.sum(), label, notes)
     return values
 
 
+def note_code(code: float, count: int, label: str, notes: Notes) -> None:
+    notes.warn(
+        f"Took the value {code:g} in {counted(count, 'cell')} of {label} as no data. If it is real, "
+        "use read_raster(..., nodata=False)."
+    )
+
+
 def _north_up(raster: Raster) -> Raster:
+    return raster._with(*_turned_north(raster))
+
+
+def _turned_north(raster: Raster) -> tuple[np.ndarray, Affine]:
     a, b, _, d, e, _ = raster.transform[:6]
     values = raster.values
     if abs(a) + abs(e) <= 1e-12 * (abs(b) + abs(d)):
         values, a, e = values.T, b, d
     elif abs(b) + abs(d) > 1e-12 * (abs(a) + abs(e)):
-        return raster
+        return values, raster.transform
     west, _, _, north = raster.bounds
     flipped = values[:: 1 if e < 0 else -1, :: 1 if a > 0 else -1]
-    return raster._with(flipped, Affine(abs(a), 0, west, 0, -abs(e), north))
+    return flipped, Affine(abs(a), 0, west, 0, -abs(e), north)

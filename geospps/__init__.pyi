@@ -42,3 +42,4 @@ from .semiparametric.kernel import Kernel as Kernel
 from .semiparametric.links import Softplus as Softplus
 from .semiparametric.spline import Spline as Spline
 from .storage.loading import load as load
+from .tiled.groups import fit_by_group as fit_by_group

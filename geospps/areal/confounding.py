@@ -9,7 +9,7 @@ import pandas as pd
 
 from data_adapters.errors import InputError
 from geospps.areal.effects import forest
-from geospps.progress import progress
+from geospps.progress import progress, stage
 
 if TYPE_CHECKING:
     from geospps.areal.results import AreaFit
@@ -39,6 +39,7 @@ class Confounding:
         return self.table.to_html(float_format="{:.4g}".format, classes="tex2jax_ignore mathjax_ignore")
 
 
+@stage("Checking for confounding")
 def check_confounding(fit: "AreaFit", surfaces: Any) -> Confounding:
     data, terms = fit._data, len(fit.params)
     if surfaces is None:

@@ -25,6 +25,7 @@ from geospps.choices import positive
 from geospps.design.formula import Formula, Terms, parse_formula
 from geospps.geometry.areas import centres_of, planar_areas
 from geospps.geometry.graph import neighbours
+from geospps.progress import stage
 from geospps.results.coefficients import Coefficients
 
 
@@ -132,6 +133,7 @@ class AreaData:
         }
 
 
+@stage("Reading the areas")
 def read_area_data(source: Any, formula: str, exposure: Any, graph: Any, notes: Notes) -> AreaData:
     given = read_polygons(source)
     areas = planar_areas(given, notes)

@@ -9,7 +9,7 @@ from data_adapters.errors import InputError
 from geospps.areal.linear_system import Elimination, GraphSystem
 from geospps.areal.problem import Penalty, Problem, Solution
 from geospps.areal.solvers.conic import solve_program
-from geospps.progress import progress
+from geospps.progress import progress, stage
 
 _WELL_CONDITIONED = 1e-10
 # At the very smallest η of eq. 8 the constraints leave no interior, which a solver needs.
@@ -38,6 +38,7 @@ def check_variance(name: object, problem: Problem, fusion: str) -> None:
         raise InputError("variance='profile' needs more areas than covariates: use 'conservative'.")
 
 
+@stage("De-biasing")
 def profile(problem: Problem, penalty: Penalty, solution: Solution) -> Inference:
     """One Newton step without the lasso, in which the baselines move too. Eq. 7 holds them still."""
     freedom = problem.freedom + (problem.levels if penalty.ridge else 0)
@@ -55,6 +56,7 @@ def profile(problem: Problem, penalty: Penalty, solution: Solution) -> Inference
     return Inference("profile", slopes, inverse * max(dispersion, 0))
 
 
+@stage("De-biasing")
 def conservative(problem: Problem, penalty: Penalty, solution: Solution) -> Inference:
     """Eq. 7, which counts all variation in the fitted means as noise."""
     counts, means = _observed(problem, solution)
@@ -63,6 +65,7 @@ def conservative(problem: Problem, penalty: Penalty, solution: Solution) -> Infe
     )
 
 
+@stage("De-biasing")
 def stationary(problem: Problem, penalty: Penalty, solution: Solution) -> Inference:
     """Eq. 9 and 10. The mean in eq. 10 is clipped at zero: clipping each term would bias it upward."""
     counts, means = _observed(problem, solution)

@@ -11,8 +11,10 @@ from geospps.areal.penalized import ArealFit, penalized_fit
 from geospps.areal.solvers import SOLVERS
 from geospps.areal.tuning import Search
 from geospps.choices import Seed, choose, generator, positive, whole
+from geospps.progress import stage
 
 
+@stage("Fitting the areas")
 def fit_areal(
     areas: Any,
     formula: str,

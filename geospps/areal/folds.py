@@ -1,10 +1,6 @@
 """Folds of areas, and the error of a prediction for them."""
 
-from collections.abc import Iterable
-from typing import Any
-
 import numpy as np
-from joblib import Parallel
 
 from data_adapters.errors import InputError
 from geospps.areal.linear_system import GraphSystem
@@ -40,15 +36,6 @@ def _attached(problem: Problem, held_out: np.ndarray, order: np.ndarray) -> np.n
     candidates = order[starved[order]][::-1]
     held_out[candidates[np.unique(edges.components[candidates], return_index=True)[1]]] = False
     return held_out
-
-
-def in_parallel(jobs: Iterable[Any]) -> Iterable[Any]:
-    """The results in order, as they come, on whatever back end `joblib.parallel_config` has set."""
-    try:
-        runner = Parallel(return_as="generator")
-    except ValueError:  # Some back ends can only return a list.
-        runner = Parallel()
-    return runner(jobs)
 
 
 def squared_log_error(counts: np.ndarray, means: np.ndarray) -> np.ndarray:

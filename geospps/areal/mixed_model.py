@@ -14,7 +14,7 @@ from geospps.areal.structures.bym import Bym
 from geospps.areal.structures.exponential import Exponential
 from geospps.areal.structures.independent import Independent
 from geospps.areal.uncertainty import BaselineError
-from geospps.progress import progress
+from geospps.progress import progress, stage
 
 STRUCTURES: dict[str, type[Structure]] = {"bym": Bym, "iid": Independent, "exponential": Exponential}
 
@@ -35,6 +35,7 @@ class MixedEstimate:
     at_limits: dict[str, str]
 
 
+@stage("Fitting random effects")
 def fit_mixed_model(structure: Structure) -> MixedEstimate:
     problem, components = structure.problem, (_NOISE, *structure.components)
     values, least, most = np.array([(c.start, c.least, c.most) for c in components]).T

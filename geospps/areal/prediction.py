@@ -20,6 +20,7 @@ from geospps.geometry.areas import centres_of, containing_areas, crs_beside
 from geospps.geometry.bridges import shortest_bridges
 from geospps.geometry.edges import Edges
 from geospps.geometry.graph import touching
+from geospps.progress import stage
 
 if TYPE_CHECKING:
     from geospps.areal.results import AreaFit
@@ -37,6 +38,7 @@ class _Places:
     centres: np.ndarray
 
 
+@stage("Predicting")
 def predict(
     fit: "AreaFit", at: Any, crs: Any, resolution: float | None, per: Any, kind: str, *, errors: bool
 ) -> Any:

@@ -10,10 +10,11 @@ import numpy as np
 import pandas as pd
 from joblib import delayed
 
-from geospps.areal.folds import LOSSES, in_parallel, loss_for, make_folds
+from geospps.areal.folds import LOSSES, loss_for, make_folds
 from geospps.areal.linear_system import GraphSystem, cohesion
 from geospps.areal.problem import Penalty, Problem, Solution
 from geospps.areal.solvers import SOLVERS
+from geospps.jobs import in_parallel
 from geospps.progress import progress
 
 _COARSE_SMOOTHINGS = 6

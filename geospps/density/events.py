@@ -10,6 +10,7 @@ from geospps.density.edge_mass import EdgeMass
 from geospps.density.kernel_sums import sums_over_others
 from geospps.geometry.pattern import PointPattern
 from geospps.geometry.window import Window
+from geospps.progress import stage
 
 MOST_JUDGES = 30_000
 
@@ -65,6 +66,7 @@ class Events:
         logs = np.log(self.counts[other] * peaks[other]) - tails
         return np.log(sums, out=logs, where=sums > 0)
 
+    @stage("Summing kernels")
     def intensity(
         self, kernel: Kernel, *, corrected: bool, leave_one_out: bool, targets: np.ndarray | None = None
     ) -> np.ndarray:

@@ -8,8 +8,10 @@ from geospps.density.result import DensityFit
 from geospps.density.smoothing import default_grid
 from geospps.design.analysis_grid import choose_grid
 from geospps.geometry.pattern import PointPattern, check_pattern
+from geospps.progress import stage
 
 
+@stage("Fitting the density")
 def fit_density(
     pattern: PointPattern,
     *,

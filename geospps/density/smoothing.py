@@ -9,6 +9,7 @@ from geospps.density.edge_mass import width_classes
 from geospps.density.events import Events, Kernel
 from geospps.geometry.grid import Cells, Grid
 from geospps.geometry.window import Window
+from geospps.progress import stage
 
 # In cells. A narrower kernel cannot be drawn, and is widened to this.
 LEAST_WIDTH = 0.5
@@ -24,6 +25,7 @@ def default_grid(window: Window, kernel: Kernel) -> Grid:
     return Grid.fitting(window.bounds, max(wanted, np.sqrt(np.prod(window.sides) / _MOST_CELLS)))
 
 
+@stage("Smoothing")
 def smooth(events: Events, kernel: Kernel, cells: Cells, *, variance: bool = False) -> np.ndarray:
     """The intensity in each cell, or its variance for Poisson events.
 

@@ -1,6 +1,5 @@
 """A formula on an overlay: the matrices that a point-process fit works with."""
 
-import os
 from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any
@@ -10,15 +9,15 @@ import pandas as pd
 
 from data_adapters.errors import InputError
 from data_adapters.notes import Notes
-from data_adapters.raster_reading import is_raster
 from geospps.design.exact_cuts import NO_EXPOSURE, cut_polygons
-from geospps.design.formula import Classes, Formula, Terms, evaluate, expression_variables, parse_formula
-from geospps.design.layers import named_sources, read_covariates
+from geospps.design.formula import Classes, Formula, Terms, evaluate, expression_variables, in_double
+from geospps.design.model import Model, read_model
 from geospps.design.overlay import Overlay, overlay
 from geospps.design.rank import check_finite, orthonormal_basis
+from geospps.design.unread_raster import UnreadRaster
 from geospps.geometry.pattern import PointPattern
+from geospps.progress import stage
 
-OFFSET_LAYER = "the offset"
 MOST_ROWS_TO_LEARN_FROM = 1_000_000
 # exp overflows soon past this, and no logarithm of a population comes near it.
 LARGEST_OFFSET_RANGE = 200
@@ -32,9 +31,11 @@ class Rows:
     offset: np.ndarray
 
     def log_intensity(self, coefficients: np.ndarray) -> np.ndarray:
-        return self.matrix @ coefficients + self.offset
+        logs = self.matrix @ coefficients
+        logs += self.offset
+        return logs
 
-    def __getitem__(self, rows: np.ndarray) -> "Rows":
+    def __getitem__(self, rows: np.ndarray | slice) -> "Rows":
         return Rows(self.matrix[rows], self.offset[rows])
 
 
@@ -60,7 +61,7 @@ class Design:
         # A spline knows nothing past the values that it was built on.
         for name, (low, high) in self.ranges.items():
             table[name] = table[name].clip(low, high)
-        own = Rows(self.terms.matrix(table) @ self.basis, _offset(self.offset, table))
+        own = Rows(self.terms.matrix(table) @ self.basis, offset_values(self.offset, table))
         usable = np.isfinite(own.matrix).all(axis=1) & np.isfinite(own.offset)
         return Rows(
             np.where(usable[:, None], own.matrix, in_cell.matrix),
@@ -80,70 +81,65 @@ def build_design(
     extra_layers: tuple[str, ...] = (),
 ) -> Design:
     """Read the layers that the formula and the offset use, and `extra_layers`, and evaluate them."""
-    sources = named_sources(covariates)
-    parsed = parse_formula(formula, sources)
-    if parsed.response:
-        raise InputError(
-            f"The events are the response, so the formula has no left side: use {parsed.right!r}."
-        )
-    offset, sources = _offset_expression(offset, sources)
-    names = (*parsed.variables, *(expression_variables(offset, sources) if offset else ()), *extra_layers)
-    layers = read_covariates(sources, names, pattern.window, max_cells, notes)
-    for name in parsed.variables:
-        if (
-            layers[name].classes
-            and not layers[name].is_text
-            and name in map(str.strip, parsed.right.split("+"))
-        ):
-            notes.warn(
-                f"The layer {name!r} holds class codes, but is used as a number: did you mean C({name})?"
-            )
+    model = read_model(pattern, formula, covariates, offset, max_cells, notes, extra_layers)
+    return design_of(model, resolution, max_cells, notes)
+
+
+@stage("Reading the layers")
+def design_of(model: Model, resolution: float | None, max_cells: int, notes: Notes) -> Design:
+    pattern, parsed, offset = model.pattern, model.formula, model.offset
+    layers = {
+        name: each.load(max_cells, notes) if isinstance(each, UnreadRaster) else each
+        for name, each in model.layers.items()
+    }
     pattern, layers = cut_polygons(pattern, layers, parsed.categorical, offset, notes)
     laid = _where_offset_is_known(
         overlay(pattern, layers, parsed.categorical, resolution, max_cells, notes), offset, notes
     )
-    cell_table, event_table = laid.cell_table(), laid.table_at(laid.pattern.xy)
+    cell_table, event_table = laid.cell_table(double=False), laid.table_at(laid.pattern.xy)
     classes = {name: dict(layer.classes) for name, layer in layers.items()}
     terms = learn_terms(parsed, cell_table, event_table, laid.categorical, classes)
-    cells, events = _rows(terms, offset, cell_table, "cell"), _rows(terms, offset, event_table, "event")
+    cells, events = (
+        term_rows(terms, offset, cell_table, "cell"),
+        term_rows(terms, offset, event_table, "event"),
+    )
     basis = orthonormal_basis(cells.matrix, terms.names)
     for rows in (cells, events):
         _change_basis(rows.matrix, basis)
     # An event on the very edge of ground with no exposure.
-    events.offset[:] = np.where(
-        np.isfinite(events.offset), events.offset, cells.offset[laid.cell_of(laid.pattern.xy)]
-    )
+    unexposed = ~np.isfinite(events.offset)
+    events.offset[unexposed] = cells.offset[laid.cell_of(laid.pattern.xy[unexposed])]
     tables = [table.select_dtypes("number") for table in (cell_table, event_table)]
     ranges = pd.DataFrame([np.minimum(*(t.min() for t in tables)), np.maximum(*(t.max() for t in tables))])
     return Design(laid, terms, offset, basis, cells, events, event_table, ranges)
 
 
-def _offset_expression(offset: Any, sources: dict[str, Any]) -> tuple[str | None, dict[str, Any]]:
-    """An offset is an expression in the layers, a number, or a layer of its own."""
-    if offset is None:
-        return None, sources
-    if isinstance(offset, int | float):
-        return repr(float(offset)), sources
-    if isinstance(offset, str) and (offset in sources or not (is_raster(offset) or os.path.exists(offset))):  # noqa: PTH110
-        return offset, sources
-    return OFFSET_LAYER, sources | {OFFSET_LAYER: offset}
-
-
-def _offset(expression: str | None, table: pd.DataFrame) -> np.ndarray:
-    return np.zeros(len(table)) if expression is None else evaluate(expression, table)
+def offset_values(expression: str | None, table: pd.DataFrame) -> np.ndarray:
+    if expression is None:
+        return np.zeros(len(table))
+    return evaluate(expression, in_double(table[list(expression_variables(expression, table.columns))]))
 
 
 def _where_offset_is_known(laid: Overlay, offset: str | None, notes: Notes) -> Overlay:
     if offset is None:
         return laid
-    values = evaluate(offset, laid.cell_table())
+    values = offset_values(offset, laid.cell_table(double=False))
     known = np.isfinite(values)
-    if known.any() and np.ptp(values[known]) > LARGEST_OFFSET_RANGE:
+    check_offset_range(values[known])
+    return laid.without(~known, NO_EXPOSURE, notes)
+
+
+def check_offset_range(values: np.ndarray) -> None:
+    if len(values) and np.ptp(values) > LARGEST_OFFSET_RANGE:
         raise InputError(
-            f"The offset runs from {values[known].min():.4g} to {values[known].max():.4g}, but it is added to the "
+            f"The offset runs from {values.min():.4g} to {values.max():.4g}, but it is added to the "
             "log of the intensity: for a population or other exposure pass offset='np.log(name)'."
         )
-    return laid.without(~known, NO_EXPOSURE, notes)
+
+
+def learning_step(cells: int) -> int:
+    """Terms are learnt from every so many cells."""
+    return -(-cells // MOST_ROWS_TO_LEARN_FROM)
 
 
 def learn_terms(
@@ -152,25 +148,29 @@ def learn_terms(
     events: pd.DataFrame,
     categorical: Collection[str],
     classes: Classes,
+    sample: pd.DataFrame | None = None,
 ) -> Terms:
-    """Learn knots, centres and classes from the window's cells, and from the range of the events too."""
+    """Learn knots, centres and classes from the window's cells, and from the range of the events too.
+
+    If the regular `sample` of the cells is given, `cells` need only hold it, their extremes and every class.
+    """
     numeric = cells.select_dtypes("number").columns
-    step = -(-len(cells) // MOST_ROWS_TO_LEARN_FROM)
-    parts = [cells.iloc[::step]]
-    if step > 1:
+    parts = [cells.iloc[:: learning_step(len(cells))] if sample is None else sample]
+    if len(parts[0]) < len(cells):
         parts += [cells.iloc[[cells[name].argmin(), cells[name].argmax()]] for name in numeric]
         parts += [cells.drop_duplicates(name) for name in categorical]
     for name in numeric:
         beyond = events[(events[name] < cells[name].min()) | (events[name] > cells[name].max())]
         if len(beyond):
             parts.append(beyond.iloc[[beyond[name].argmin(), beyond[name].argmax()]])
-    return Terms.learn(formula, pd.concat(parts, ignore_index=True) if len(parts) > 1 else parts[0], classes)
+    table = pd.concat(map(in_double, parts), ignore_index=True) if len(parts) > 1 else in_double(parts[0])
+    return Terms.learn(formula, table, classes)
 
 
-def _rows(terms: Terms, offset: str | None, table: pd.DataFrame, noun: str) -> Rows:
+def term_rows(terms: Terms, offset: str | None, table: pd.DataFrame, noun: str) -> Rows:
     matrix = terms.matrix(table)
     check_finite(matrix, terms.names, noun)
-    return Rows(matrix, _offset(offset, table))
+    return Rows(matrix, offset_values(offset, table))
 
 
 def _change_basis(matrix: np.ndarray, basis: np.ndarray, rows_at_once: int = 65_536) -> None:

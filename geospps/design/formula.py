@@ -91,12 +91,18 @@ class Terms:
         """A row for each row of the table. None is dropped: what cannot be computed is NaN or infinite."""
         matrix = np.empty((len(table), len(self.names)), order="F")
         for start in range(0, len(table), ROWS_AT_ONCE):
-            rows = table.iloc[start : start + ROWS_AT_ONCE]
+            rows = in_double(table.iloc[start : start + ROWS_AT_ONCE])
             data, context = _namespace(self.formula, rows, self.classes)
             with _explained(self.formula.right, self.formula._aliased):
                 columns = self.spec.get_model_matrix(data, context=context)
                 matrix[start : start + len(rows)] = columns.to_numpy(dtype=float, na_value=np.nan)
         return matrix
+
+
+def in_double(table: pd.DataFrame) -> pd.DataFrame:
+    """Large tables are kept in the rasters' single precision, and computed with in double."""
+    singles = [name for name, kind in table.dtypes.items() if kind == np.float32]
+    return table.astype(dict.fromkeys(singles, float)) if singles else table
 
 
 def parse_formula(text: str, available: Collection[str], noun: str = "layer") -> Formula:

@@ -42,7 +42,7 @@ def read_covariates(
 
 
 def as_table(
-    values: Mapping[str, np.ndarray], covariates: Mapping[str, Covariate], rows: int
+    values: Mapping[str, np.ndarray], covariates: Mapping[str, Covariate], rows: int, double: bool = True
 ) -> pd.DataFrame:
     """The covariates' values as a formula should see them: double precision, and text as text."""
     columns: dict[str, Any] = {}
@@ -52,8 +52,14 @@ def as_table(
             codes = np.nan_to_num(column, nan=-1).astype(int)
             columns[name] = pd.Categorical.from_codes(codes, labels).remove_unused_categories()
         else:
-            columns[name] = column.astype(float, copy=False)
+            columns[name] = column.astype(float, copy=False) if double else column
     return pd.DataFrame(columns, index=pd.RangeIndex(rows), copy=False)
+
+
+def source_and_part(source: Any) -> tuple[Any, str | int | None]:
+    """A layer may be given with a band or a column, as a pair."""
+    is_pair = isinstance(source, tuple) and len(source) == 2 and isinstance(source[1], str | int)
+    return source if is_pair else (source, None)
 
 
 def _x(x: np.ndarray, y: np.ndarray) -> np.ndarray:
@@ -65,9 +71,7 @@ def _y(x: np.ndarray, y: np.ndarray) -> np.ndarray:
 
 
 def _read(source: Any, name: str, window: Window, max_cells: int, notes: Notes) -> Covariate:
-    part = None
-    if isinstance(source, tuple) and len(source) == 2 and isinstance(source[1], str | int):
-        source, part = source
+    source, part = source_and_part(source)
     if is_raster(source):
         return RasterCovariate.read(source, part, name, window, max_cells, notes)
     if callable(source):

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import rasterio.features
 import shapely
+from rasterio.transform import Affine
 
 from data_adapters.errors import InputError
 from data_adapters.notes import Notes, listed
@@ -14,7 +15,7 @@ from geospps.design.analysis_grid import CELLS_FOR_DETAIL, CELLS_IN_WINDOW, choo
 from geospps.design.covariate import Covariate
 from geospps.design.exact_cuts import MOST_CLASSES, count_loss, no_events_in
 from geospps.design.layers import as_table
-from geospps.geometry.grid import Cells
+from geospps.geometry.grid import Cells, Grid
 from geospps.geometry.pattern import PointPattern
 from geospps.geometry.window import Window
 
@@ -33,12 +34,13 @@ class Overlay:
     categorical: Collection[str]
     is_exact: bool
 
-    def cell_table(self) -> pd.DataFrame:
-        return as_table(self.values, self.covariates, len(self.cells))
+    def cell_table(self, double: bool = True) -> pd.DataFrame:
+        return as_table(self.values, self.covariates, len(self.cells), double)
 
     def table_at(self, xy: np.ndarray) -> pd.DataFrame:
         """The covariates at locations in the window."""
-        values = {name: self._values_at(name, xy) for name in self.covariates}
+        found = self.cell_of(xy)
+        values = {name: self._values_at(name, xy, found) for name in self.covariates}
         return as_table(values, self.covariates, len(xy))
 
     def cell_of(self, xy: np.ndarray) -> np.ndarray:
@@ -51,19 +53,36 @@ class Overlay:
         window, kept = self.pattern.window, self.cells.subset(~lost)
         stays = ~lost[self.cell_of(self.pattern.xy)] | (kept.find(self.pattern.xy) >= 0)
         count_loss(cause, window, self.cells.area[lost].sum(), stays, notes)
-        pattern = self.pattern._subset(stays, window._with_polygon(_cut_out(window, self.cells.subset(lost))))
+        grid = self.cells.grid
+        pattern = self.pattern._subset(
+            stays, cut_out(window, patches(self.cells.subset(lost), grid.transform), grid)
+        )
         return replace(
             self, pattern=pattern, cells=kept, values={k: v[~lost] for k, v in self.values.items()}
         )
 
-    def _values_at(self, name: str, xy: np.ndarray) -> np.ndarray:
+    def _values_at(self, name: str, xy: np.ndarray, found: np.ndarray | None = None) -> np.ndarray:
         """The covariate's own value where it varies within cells and is known; else the cell's."""
-        values, covariate = self.values[name][self.cell_of(xy)], self.covariates[name]
+        values, covariate = (
+            self.values[name][self.cell_of(xy) if found is None else found],
+            self.covariates[name],
+        )
         if covariate.is_constant_on(self.cells.grid):
             return values
-        own = covariate.at(xy)
-        usable = np.isin(own, np.unique(self.values[name])) if name in self.categorical else ~np.isnan(own)
-        return np.where(usable, own, values)
+        codes = np.unique(self.values[name]) if name in self.categorical else None
+        return own_or_cell(covariate.at(xy), values, codes)
+
+
+def own_or_cell(own: np.ndarray, in_cell: np.ndarray, codes: np.ndarray | None) -> np.ndarray:
+    """A location's own value if it is known and, for classes, one of the cells' `codes`."""
+    return np.where(~np.isnan(own) if codes is None else np.isin(own, codes), own, in_cell)
+
+
+def grid_for(
+    covariates: Mapping[str, Covariate], window: Window, resolution: float | None, max_cells: int
+) -> Grid:
+    least = CELLS_FOR_DETAIL if any(each.is_detailed for each in covariates.values()) else CELLS_IN_WINDOW
+    return choose_grid(covariates.values(), window, resolution, max_cells, least)
 
 
 def overlay(
@@ -77,8 +96,7 @@ def overlay(
     """Put all covariates on one grid, and shrink the window to where they are known and can be fitted."""
     window = pattern.window
     categorical = [name for name, covariate in covariates.items() if name in categorical or covariate.is_text]
-    least = CELLS_FOR_DETAIL if any(each.is_detailed for each in covariates.values()) else CELLS_IN_WINDOW
-    grid = choose_grid(covariates.values(), window, resolution, max_cells, least)
+    grid = grid_for(covariates, window, resolution, max_cells)
     covariates = {name: each.for_grid(grid, name in categorical) for name, each in covariates.items()}
     is_exact = all(covariate.is_constant_on(grid) for covariate in covariates.values())
     cells = Cells.inside(grid, window.polygon)
@@ -115,23 +133,31 @@ def _nodes(cells: Cells, window: Window) -> np.ndarray:
 
 
 def _without_empty_classes(laid: Overlay, name: str, notes: Notes) -> Overlay:
-    codes = np.unique(laid.values[name])
-    if len(codes) > MOST_CLASSES:
-        raise InputError(
-            f"The layer {name!r} has {len(codes):,} distinct values, too many for classes: drop the C(...), or "
-            "group them. If it held classes once, it was resampled by interpolation."
-        )
+    codes = check_classes(name, np.unique(laid.values[name]))
     empty = np.setdiff1d(codes, laid._values_at(name, laid.pattern.xy))
     cause = no_events_in(empty.tolist(), laid.covariates[name], name)
     return laid.without(np.isin(laid.values[name], empty), cause, notes)
 
 
-def _cut_out(window: Window, lost: Cells) -> shapely.Geometry:
-    mask = lost.image(np.ones(len(lost), dtype=np.float32), fill=0).astype(np.uint8)
-    patches = rasterio.features.shapes(mask, mask=mask, transform=lost.grid.transform)
+def check_classes(name: str, codes: np.ndarray) -> np.ndarray:
+    if len(codes) > MOST_CLASSES:
+        raise InputError(
+            f"The layer {name!r} has {len(codes):,} distinct values, too many for classes: drop the C(...), or "
+            "group them. If it held classes once, it was resampled by interpolation."
+        )
+    return codes
+
+
+def patches(cells: Cells, transform: Affine) -> shapely.Geometry:
+    """The outline of some cells, as a valid multipolygon."""
+    mask = np.zeros(cells.grid.shape, dtype=np.uint8)
+    mask.ravel()[cells.numbers] = 1
+    found = rasterio.features.shapes(mask, mask=mask, transform=transform)
     # The patches meet at corners only, so that together they are one valid multipolygon.
-    holes = shapely.multipolygons([shapely.geometry.shape(patch) for patch, _ in patches])
-    parts = shapely.get_parts(
-        window.polygon.difference(holes if holes.is_valid else shapely.make_valid(holes))
-    )
-    return shapely.multipolygons(parts[shapely.area(parts) > 1e-9 * lost.grid.cell_area])
+    outline = shapely.multipolygons([shapely.geometry.shape(patch) for patch, _ in found])
+    return outline if outline.is_valid else shapely.make_valid(outline)
+
+
+def cut_out(window: Window, holes: shapely.Geometry, grid: Grid) -> Window:
+    parts = shapely.get_parts(window.polygon.difference(holes))
+    return window._with_polygon(shapely.multipolygons(parts[shapely.area(parts) > 1e-9 * grid.cell_area]))

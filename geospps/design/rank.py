@@ -1,7 +1,6 @@
 """Can the terms be told apart? And a basis in which they are easy to fit."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
@@ -16,8 +15,16 @@ ROWS_AT_ONCE = 65_536
 
 def check_finite(matrix: np.ndarray, names: Sequence[str], noun: str) -> None:
     """Refuse terms that are infinite or undefined in some rows, each of which is a `noun`."""
-    for name, column in zip(names, matrix.T, strict=True):
-        if count := int((~np.isfinite(column)).sum()):
+    refuse_undefined(count_undefined(matrix), names, noun)
+
+
+def count_undefined(matrix: np.ndarray) -> np.ndarray:
+    return np.array([len(column) - np.count_nonzero(np.isfinite(column)) for column in matrix.T])
+
+
+def refuse_undefined(counts: np.ndarray, names: Sequence[str], noun: str) -> None:
+    for name, count in zip(names, counts, strict=True):
+        if count:
             raise InputError(
                 f"The term {name!r} is infinite or undefined at {counted(count, noun)}. A logarithm needs values "
                 "above zero: try np.log1p(...), or add a constant."
@@ -26,17 +33,33 @@ def check_finite(matrix: np.ndarray, names: Sequence[str], noun: str) -> None:
 
 def orthonormal_basis(matrix: np.ndarray, names: Sequence[str], where: str = "in the window") -> np.ndarray:
     """T such that the columns of `matrix @ T` are uncorrelated with mean square 1. Refuses collinear terms."""
-    from scipy.linalg import solve_triangular
+    return basis_of_factor(triangular_factor(matrix), len(matrix), names, where)
 
-    rows, columns = matrix.shape
+
+def triangular_factor(matrix: np.ndarray) -> np.ndarray:
+    """R of the QR factorisation. That of a stack of matrices is that of the stack of their factors."""
+    from scipy.linalg.lapack import dgeqrf
+
+    columns = matrix.shape[1]
     if not columns:
         raise InputError("The formula has no terms: use '1' for a constant.")
     # QR, not the cross-product, which would square the trouble with values near 1e6.
-    triangle: Any = np.zeros((columns, columns))
-    for start in range(0, rows, ROWS_AT_ONCE):
-        triangle = np.linalg.qr(np.vstack([triangle, matrix[start : start + ROWS_AT_ONCE]]), mode="r")
+    triangle = np.zeros((columns, columns))
+    for start in range(0, len(matrix), ROWS_AT_ONCE):
+        rows = matrix[start : start + ROWS_AT_ONCE]
+        stack = np.empty((columns + len(rows), columns), order="F")
+        stack[:columns], stack[columns:] = triangle, rows
+        triangle = np.triu(dgeqrf(stack, overwrite_a=True)[0][:columns])
+    return triangle
+
+
+def basis_of_factor(
+    triangle: np.ndarray, rows: int, names: Sequence[str], where: str = "in the window"
+) -> np.ndarray:
+    from scipy.linalg import solve_triangular
+
     _check_rank(triangle, list(names), where)
-    return solve_triangular(triangle, np.eye(columns)) * np.sqrt(rows)
+    return solve_triangular(triangle, np.eye(len(triangle))) * np.sqrt(rows)
 
 
 def _check_rank(triangle: np.ndarray, names: list[str], where: str) -> None:

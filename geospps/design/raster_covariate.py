@@ -9,8 +9,8 @@ import shapely
 from data_adapters.crs import check_not_degrees, move_shapes, move_xy, same_crs
 from data_adapters.errors import InputError
 from data_adapters.notes import Notes, counted
-from data_adapters.raster import ON_EDGE, Raster, grid_bounds, to_pixels
-from data_adapters.raster_reading import on_turn_of, open_band
+from data_adapters.raster import ON_EDGE, Raster, from_pixels, grid_bounds, to_pixels
+from data_adapters.raster_reading import Band, on_turn_of, open_band
 from data_adapters.warping import warp
 from geospps.design.covariate import Covariate
 from geospps.geometry.coverage import coverage
@@ -32,20 +32,14 @@ class RasterCovariate(Covariate):
         cls, source: Any, band: int | str | None, name: str, window: Window, max_cells: int, notes: Notes
     ) -> "RasterCovariate":
         with open_band(source, band=band, name=name) as opened:
-            label = f"the raster {opened.label}"
-            crs = crs_of_layer(window, opened.crs, label)
-            if not same_crs(crs, window.crs) or not _meets(
-                grid_bounds(opened.transform, opened.shape), window
-            ):
-                check_not_degrees(grid_bounds(opened.transform, opened.shape), crs, label)
-            outline = move_shapes(window.polygon, window.crs, crs)
-            raster = replace(opened, crs=crs).read(outline, max_cells)
+            placed, outline = place_band(opened, window)
+            raster = placed.read(outline, max_cells)
         notes.inherit(raster.notes)
         if np.isnan(raster.values).all():
-            raise InputError(
-                f"The raster {opened.label} has no data in the window: check that it is the right file."
-            )
-        return cls(_with_rim_filled(raster, outline, name, notes), window)
+            raise no_data_in_window(opened.label)
+        raster, filled = with_rim_filled(raster, outline)
+        note_filled(len(filled), name, notes)
+        return cls(raster, window)
 
     @property
     def grid(self) -> Grid | None:
@@ -87,8 +81,11 @@ class RasterCovariate(Covariate):
         y = (grid.north - own.north + own.height * np.arange(own.rows + 1)) / grid.height
         return all(np.abs(lines - lines.round()).max() < ROUNDING for lines in (x, y))
 
+    def is_averaged_on(self, grid: Grid) -> bool:
+        return bool(np.sqrt(grid.cell_area) >= COARSER * self.cell_size)
+
     def for_grid(self, grid: Grid, categorical: bool) -> Covariate:
-        if np.sqrt(grid.cell_area) < COARSER * self.cell_size:
+        if not self.is_averaged_on(grid):
             return self
         how = "nearest" if categorical or self.classes else "average"
         return RasterCovariate(
@@ -96,18 +93,31 @@ class RasterCovariate(Covariate):
         )
 
 
+def place_band(band: Band, window: Window) -> tuple[Band, shapely.Geometry]:
+    """The band with its CRS settled, and the window in that CRS."""
+    label, bounds = f"the raster {band.label}", grid_bounds(band.transform, band.shape)
+    crs = crs_of_layer(window, band.crs, label)
+    if not same_crs(crs, window.crs) or not _meets(bounds, window):
+        check_not_degrees(bounds, crs, label)
+    return replace(band, crs=crs), move_shapes(window.polygon, window.crs, crs)
+
+
+def no_data_in_window(label: str) -> InputError:
+    return InputError(f"The raster {label} has no data in the window: check that it is the right file.")
+
+
 def _meets(bounds: tuple[float, float, float, float], window: Window) -> bool:
     return bool(shapely.box(*bounds).intersects(shapely.box(*window.bounds)))
 
 
-def _with_rim_filled(raster: Raster, outline: shapely.Geometry, name: str, notes: Notes) -> Raster:
-    """Give cells that the boundary cuts, if they have no data, the value of a neighbour.
+def with_rim_filled(raster: Raster, outline: shapely.Geometry) -> tuple[Raster, np.ndarray]:
+    """Give cells that the boundary cuts, if they have no data, the value of a neighbour; and list their centres.
 
     A GIS that clips a raster to a polygon keeps only the cells whose centres are inside.
     """
     unknown = np.isnan(raster.values)
     if not unknown.any():
-        return raster
+        return raster, np.empty((0, 2))
     pixels = shapely.transform(
         outline, lambda xy: to_pixels(raster.transform, on_turn_of(xy, raster.crs, raster.bounds))
     )
@@ -116,10 +126,14 @@ def _with_rim_filled(raster: Raster, outline: shapely.Geometry, name: str, notes
     padded, found = np.pad(raster.values, 1, constant_values=np.nan), np.full(len(rows), np.nan)
     for across, down in COMPASS:
         found = np.where(np.isnan(found), padded[rows + 1 + down, columns + 1 + across], found)
-    if filled := int((~np.isnan(found)).sum()):
-        notes.warn(
-            f"In {name!r}, {counted(filled, 'cell')} on the window's rim had no data and took a neighbour's value."
-        )
     values = raster.values.copy()
     values[rows, columns] = found
-    return raster._with(values)
+    filled = np.column_stack([columns, rows])[~np.isnan(found)]
+    return raster._with(values), from_pixels(raster.transform, filled + 0.5)
+
+
+def note_filled(count: int, name: str, notes: Notes) -> None:
+    if count:
+        notes.warn(
+            f"In {name!r}, {counted(count, 'cell')} on the window's rim had no data and took a neighbour's value."
+        )

@@ -68,6 +68,15 @@ class Grid:
         return self.width * self.height
 
     @property
+    def bounds(self) -> Bounds:
+        return (
+            self.west,
+            self.north - self.rows * self.height,
+            self.west + self.columns * self.width,
+            self.north,
+        )
+
+    @property
     def transform(self) -> Affine:
         return Affine(self.width, 0, self.west, 0, -self.height, self.north)
 
@@ -103,6 +112,16 @@ class Grid:
         """Blocks of `parts` by `parts` cells; the last row and column may stick out."""
         rows, columns = -(-self.rows // parts), -(-self.columns // parts)
         return Grid(self.west, self.north, self.width * parts, self.height * parts, rows, columns)
+
+    def part(self, row: int, column: int, rows: int, columns: int) -> "Grid":
+        """So many rows and columns from this cell on."""
+        west, north = self.west + column * self.width, self.north - row * self.height
+        return Grid(west, north, self.width, self.height, rows, columns)
+
+    def blocks_of(self, numbers: np.ndarray, blocks: "Grid") -> np.ndarray:
+        """The flat index, in a grid made by `merged`, of the block that each cell is in."""
+        parts, rows = round(blocks.width / self.width), numbers // self.columns
+        return rows // parts * blocks.columns + (numbers - rows * self.columns) // parts
 
     def at_most(self, count: int) -> "Grid":
         """This grid, or the smallest blocks of its cells that number about `count` or fewer."""
@@ -141,7 +160,8 @@ class Cells:
         """The position among these cells of the one under each location, or a `hair` from it; else -1."""
         found = self.positions[self.grid.numbers(xy)]
         for step in COMPASS * (self.grid.width, self.grid.height) * hair if hair else ():
-            lost = np.flatnonzero(found < 0)
+            if not len(lost := np.flatnonzero(found < 0)):
+                break
             found[lost] = self.positions[self.grid.numbers(xy[lost] + step)]
         return found
 

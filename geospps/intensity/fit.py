@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from data_adapters.errors import InputError
 from data_adapters.limits import MAX_CELLS
-from data_adapters.notes import Notes, counted, listed
+from data_adapters.notes import Notes
 from geospps.choices import Seed, choose, generator
-from geospps.design.design import OFFSET_LAYER, Design, build_design
+from geospps.design.design import Design, design_of
+from geospps.design.model import read_model
 from geospps.geometry.pattern import PointPattern, check_pattern
 from geospps.intensity.dirichlet import Dirichlet
 from geospps.intensity.fitted_layers import FittedLayers
@@ -16,22 +16,23 @@ from geospps.intensity.grid_quadrature import GridQuadrature
 from geospps.intensity.likelihood import NoMaximum, weighted_products
 from geospps.intensity.logistic import Logistic
 from geospps.intensity.quadrature import Estimate, Quadrature, squared_error
+from geospps.intensity.reporting import check_events, model_fact, quadrature_fact, runaway_error
 from geospps.intensity.result import IntensityFit
 from geospps.intensity.surface import Surface
+from geospps.progress import stage, working
+from geospps.tiled.tiling import choose_tiling
 from geospps.variance.choice import as_variance
 from geospps.variance.score import Score
-from geospps.variance.strategy import FittedVariance, Variance
+from geospps.variance.strategy import Variance
 
 QUADRATURES: dict[str, type[Quadrature]] = {
     "grid": GridQuadrature,
     "dirichlet": Dirichlet,
     "logistic": Logistic,
 }
-# In standard errors.
-TOLERABLE_ERROR = 0.5
-EVENTS_PER_TERM = 10
 
 
+@stage("Fitting the intensity")
 def fit_intensity(
     pattern: PointPattern,
     formula: str,
@@ -42,6 +43,7 @@ def fit_intensity(
     method: str | Quadrature = "grid",
     resolution: float | None = None,
     max_cells: int = MAX_CELLS,
+    tiles: bool | int | None = None,
     seed: Seed = 0,
 ) -> IntensityFit:
     """Fit log λ(u) = offset(u) + Z(u)ᵀβ, with standard errors that allow for clustering.
@@ -64,7 +66,10 @@ def fit_intensity(
     resolution
         The side of the grid's cells, in the fit's unit. The default is the finest raster's.
     max_cells
-        The most cells that a raster or the grid may have.
+        The most cells that a raster or the grid may have in memory. By tiles, the grid may have 20 times as many.
+    tiles
+        Whether to read the rasters and fit tile by tile, in little memory; or the side of a tile, in cells.
+        By default, grids and rasters of more than 12 million cells are tiled, if `method` is "grid".
     seed
         For dummy points and resampling.
 
@@ -77,15 +82,19 @@ def fit_intensity(
     """
     notes, random = Notes(check_pattern(pattern).notes), generator(seed)
     strategy, quadrature = as_variance(variance), as_quadrature(method)
-    design = build_design(
-        pattern, formula, covariates, offset=offset, resolution=resolution, max_cells=max_cells, notes=notes
-    )
+    model = read_model(pattern, formula, covariates, offset, max_cells, notes)
+    if tiling := choose_tiling(model, tiles, isinstance(quadrature, GridQuadrature), resolution, max_cells):
+        from geospps.tiled.fit import fit_by_tiles
+
+        return fit_by_tiles(model, tiling, strategy, int(random.integers(2**63)), notes)
+    design = design_of(model, resolution, max_cells, notes)
     estimate = _maximize(quadrature, design, random, notes)
     intensity = np.exp(design.cells.log_intensity(estimate.coefficients))
     score = _score(design, estimate, intensity)
     variance_seed = int(random.integers(2**63))
-    fitted = strategy._estimate(score, np.random.default_rng(variance_seed))
-    error = _quadrature_fact(squared_error(design, intensity), score, fitted, notes)
+    with working("Estimating the variance"):
+        fitted = strategy._estimate(score, np.random.default_rng(variance_seed))
+    error = quadrature_fact(squared_error(design, intensity), score, fitted, notes)
     return IntensityFit(
         fitted,
         tuple(design.terms.names),
@@ -94,7 +103,10 @@ def fit_intensity(
         Surface(design.overlay.pattern.window, design.overlay.cells),
         intensity,
         design.cells.matrix,
-        {"Model": _model_fact(design), "Quadrature": f"{estimate.description}, {error}"},
+        {
+            "Model": model_fact(model.formula, model.offset, pattern.window),
+            "Quadrature": f"{estimate.description}, {error}",
+        },
         tuple(notes),
         variance_seed,
         FittedLayers.of(design),
@@ -106,22 +118,12 @@ def as_quadrature(method: str | Quadrature) -> Quadrature:
 
 
 def _maximize(quadrature: Quadrature, design: Design, random: np.random.Generator, notes: Notes) -> Estimate:
-    names, events = design.terms.names, len(design.overlay.pattern)
-    sizes = f"{counted(events, 'event')} for {counted(len(names), 'term')}"
-    if events < len(names):
-        raise InputError(f"There are too few events to fit: {sizes}. Use a shorter formula.")
-    if events < EVENTS_PER_TERM * len(names):
-        notes.warn(f"With only {sizes}, the intervals are rough.")
+    check_events(len(design.overlay.pattern), len(design.terms.names), notes)
     try:
-        return quadrature._fit(design, random)
+        with working("Maximising the likelihood"):
+            return quadrature._fit(design, random)
     except NoMaximum as runaway:
-        spreads = design.cells.matrix.std(axis=0) ** 2 @ np.linalg.inv(design.basis) ** 2
-        pulls = np.abs(design.basis @ runaway.direction) * np.sqrt(spreads)
-        culprits = [name for name, pull in zip(names, pulls, strict=True) if pull >= 0.1 * pulls.max()]
-        raise InputError(
-            f"The coefficient of {listed(culprits)} runs off to infinity, because no event lies in some part of the "
-            "window that it singles out. Merge classes, or use fewer knots or interactions."
-        ) from None
+        raise runaway_error(runaway, design.terms.names, design.cells.matrix, design.basis) from None
 
 
 def _score(design: Design, estimate: Estimate, intensity: np.ndarray) -> Score:
@@ -144,22 +146,3 @@ def _score(design: Design, estimate: Estimate, intensity: np.ndarray) -> Score:
         basis=design.basis,
         dummy_variance=estimate.dummy_variance,
     )
-
-
-def _quadrature_fact(squared: np.ndarray, score: Score, variance: FittedVariance, notes: Notes) -> str:
-    """How far off the quadrature is, with a warning if that matters beside the standard errors."""
-    errors = np.abs(score.variances(squared))
-    if (share := np.sqrt(errors / score.variances(variance._middle)).max()) > TOLERABLE_ERROR:
-        notes.warn(
-            f"The quadrature may move an estimate by {share:.2g} standard errors: pass a smaller "
-            "resolution=, or more dummy points."
-        )
-    error = np.sqrt(errors / score.variances(score.poisson_part)).max()
-    return f"error {error:.2g} Poisson SE" if error > 1e-6 else "exact"
-
-
-def _model_fact(design: Design) -> str:
-    model = f"log(events per {design.overlay.pattern.window.unit.square}) ~ {design.terms.formula.right}"
-    if design.offset is None:
-        return model
-    return f"{model} + offset" if design.offset == OFFSET_LAYER else f"{model} + offset({design.offset})"

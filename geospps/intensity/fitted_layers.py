@@ -11,7 +11,7 @@ import pandas as pd
 from data_adapters.errors import InputError
 from data_adapters.notes import listed
 from data_adapters.sources import did_you_mean
-from geospps.design.design import Design, learn_terms
+from geospps.design.design import Design, learn_terms, learning_step
 from geospps.design.formula import Formula, Terms
 
 
@@ -31,12 +31,7 @@ class FittedLayers:
     def of(cls, design: Design) -> "FittedLayers":
         laid = design.overlay
         # Rasters stay in single precision here, as the table may be as large as the design.
-        singles = {name: values for name, values in laid.values.items() if not laid.covariates[name].is_text}
-        texts = laid.cell_table() if len(singles) < len(laid.values) else None
-        columns = {
-            name: singles[name] if texts is None or name in singles else texts[name] for name in laid.values
-        }
-        cells = pd.DataFrame(columns, index=pd.RangeIndex(len(laid.cells)), copy=False)
+        cells = laid.cell_table(double=False)
         units = {name: covariate.unit for name, covariate in laid.covariates.items()}
         return cls(
             design.terms.formula,
@@ -50,7 +45,7 @@ class FittedLayers:
 
     @cached_property
     def terms(self) -> Terms:
-        return learn_terms(self.formula, self.cell_table(), self.events, self.categorical, self.classes)
+        return learn_terms(self.formula, self.cells, self.events, self.categorical, self.classes)
 
     def cell_table(self) -> pd.DataFrame:
         return self.cells.astype(dict.fromkeys(self.cells.select_dtypes("number").columns, float))
@@ -76,9 +71,11 @@ class FittedLayers:
     def rows(self, layer: str, values: Any, area: np.ndarray) -> np.ndarray:
         """The terms at these values of one layer, with the others at their typical values."""
         table = pd.DataFrame(
-            {name: [self.typical(name, area)] * len(values) for name in self.formula.variables}
+            {
+                name: values if name == layer else [self.typical(name, area)] * len(values)
+                for name in self.formula.variables
+            }
         )
-        table[layer] = values
         kinds = {
             name: float if kind.kind == "f" else kind
             for name, kind in self.cells.dtypes[table.columns].items()
@@ -92,8 +89,21 @@ class FittedLayers:
         return self.quantiles(layer, [0.5], area)[0]
 
     def quantiles(self, layer: str, shares: Any, weights: np.ndarray) -> np.ndarray:
-        values = self.cells[layer].to_numpy()
-        order = np.argsort(values)
-        cumulative = np.cumsum(weights[order])
+        """Past a million cells, they are those of a regular sample of the cells."""
+        values, order = self.cells[layer].to_numpy(), self._order(layer)
+        cumulative = np.cumsum(np.ascontiguousarray(weights[:: self._step])[order])
         positions = np.searchsorted(cumulative, np.asarray(shares) * cumulative[-1])
-        return values[order[np.minimum(positions, len(order) - 1)]].astype(float)
+        return values[order[np.minimum(positions, len(order) - 1)] * self._step].astype(float)
+
+    @property
+    def _step(self) -> int:
+        return learning_step(len(self.cells))
+
+    def _order(self, layer: str) -> np.ndarray:
+        if layer not in self._orders:
+            self._orders[layer] = np.argsort(self.cells[layer].to_numpy()[:: self._step])
+        return self._orders[layer]
+
+    @cached_property
+    def _orders(self) -> dict[str, np.ndarray]:
+        return {}

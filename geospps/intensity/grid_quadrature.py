@@ -3,6 +3,7 @@
 import numpy as np
 
 from geospps.design.design import Design
+from geospps.geometry.grid import Grid
 from geospps.intensity.likelihood import maximize_poisson
 from geospps.intensity.quadrature import Estimate, Quadrature
 
@@ -11,7 +12,8 @@ class GridQuadrature(Quadrature):
     def _fit(self, design: Design, random: np.random.Generator) -> Estimate:
         cells, unit = design.overlay.cells, design.overlay.pattern.window.unit
         coefficients = maximize_poisson(design.events, design.cells, cells.area)
-        description = (
-            f"grid, {len(cells):,} cells of {cells.grid.width:.4g} × {cells.grid.height:.4g} {unit.symbol}"
-        )
-        return Estimate(coefficients, description)
+        return Estimate(coefficients, describe_grid(cells.grid, len(cells), unit.symbol))
+
+
+def describe_grid(grid: Grid, cells: int, symbol: str) -> str:
+    return f"grid, {cells:,} cells of {grid.width:.4g} × {grid.height:.4g} {symbol}"

@@ -13,7 +13,9 @@ from data_adapters.maps import draw
 from data_adapters.polygons import read_polygons
 from geospps.checking.area_counts import count_map, count_table, shared_areas
 from geospps.geometry.window import bring
+from geospps.intensity.likelihood import ROWS_AT_ONCE
 from geospps.intensity.surface import Surface
+from geospps.progress import stage
 from geospps.results.coefficients import check_alpha
 
 
@@ -56,8 +58,7 @@ class IntensityMap(ABC):
         max_cells
             The most cells that `resolution` may ask for.
         """
-        surface, means = self._surface.regrid(self._intensity[:, None], resolution, max_cells)
-        return surface.show(means[:, 0], "intensity", at, crs, per)
+        return self._predicted(None, at, crs, resolution, per, max_cells)
 
     def predict_se(
         self,
@@ -69,14 +70,9 @@ class IntensityMap(ABC):
         max_cells: int = MAX_CELLS,
     ) -> Any:
         """The standard error of `predict` with the same arguments, by the delta method."""
-        surface, slopes = self._surface.regrid(
-            self._gradient * self._intensity[:, None], resolution, max_cells
-        )
-        variances = np.einsum("ij,ij->i", slopes @ self._working_covariance, slopes)
-        return surface.show(
-            np.sqrt(np.maximum(variances, 0)), "standard error of the intensity", at, crs, per
-        )
+        return self._predicted(self._working_covariance, at, crs, resolution, per, max_cells)
 
+    @stage("Summing polygons")
     def expected_counts(self, polygons: Any, *, alpha: float = 0.05) -> gpd.GeoDataFrame:
         """The `expected` number of events in each polygon, with its `std_error`, `lower` and `upper`.
 
@@ -85,25 +81,46 @@ class IntensityMap(ABC):
         """
         given = read_polygons(polygons)
         shapes = bring(given, self._surface.window).geometry.to_numpy()
-        areas = shared_areas(shapes, self._surface)
-        expected = areas @ self._intensity
-        shares = (
-            areas.multiply(self._intensity).multiply(1 / np.where(expected > 0, expected, 1)[:, None]).tocsr()
-        )
+        covered, expected, log_errors = self._polygon_sums(shapes)
         quantile = stdtrit(self._degrees_of_freedom, 1 - check_alpha(alpha) / 2)
-        return count_table(
-            given, areas.sum(axis=1) / shapely.area(shapes), expected, self._log_errors(shares), quantile
-        )
+        return count_table(given, covered / shapely.area(shapes), expected, log_errors, quantile)
 
     def plot_expected_counts(self, polygons: Any, ax: Any = None) -> Any:
         """Draw `expected_counts` as a choropleth, and return the matplotlib axes."""
         table = self.expected_counts(bring(read_polygons(polygons), self._surface.window))
         return draw([count_map(table), self._surface.window._map()], ax)
 
+    @stage("Predicting")
+    def _predicted(
+        self,
+        covariance: np.ndarray | None,
+        at: Any,
+        crs: Any,
+        resolution: float | None,
+        per: str | None,
+        max_cells: int,
+    ) -> Any:
+        """The intensity or, given the `covariance` of the working coefficients, its standard error."""
+        if resolution is None:
+            surface, values = self._surface, cell_map(self._intensity, self._gradient, covariance)
+        else:
+            columns = additive_columns(self._intensity, self._gradient, covariance)
+            surface, means = self._surface.regrid(columns, resolution, max_cells)
+            values = map_of_means(means, covariance)
+        return surface.show(values, map_name(covariance), at, crs, per)
+
+    def _polygon_sums(self, shapes: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Each shape's area in the window, its expected count, and the standard error of that count's log."""
+        areas = shared_areas(shapes, self._surface)
+        expected = areas @ self._intensity
+        shares = (
+            areas.multiply(self._intensity).multiply(1 / np.where(expected > 0, expected, 1)[:, None]).tocsr()
+        )
+        return areas.sum(axis=1), expected, self._log_errors(shares)
+
     def _log_errors(self, shares: Any) -> np.ndarray:
         """The standard error of the log of each sum over cells, given each cell's share of it."""
-        slopes = shares @ self._gradient
-        return np.sqrt(np.maximum(np.einsum("ij,ij->i", slopes @ self._working_covariance, slopes), 0))
+        return delta_errors(shares @ self._gradient, self._working_covariance)
 
     @property
     def _legible_area(self) -> str | None:
@@ -111,3 +128,31 @@ class IntensityMap(ABC):
         window = self._surface.window
         square_km = window.area * (window.unit.metres or np.nan) ** 2 / 1e6
         return "km2" if square_km > 10 else "ha" if square_km > 0.01 else None
+
+
+def map_name(covariance: np.ndarray | None) -> str:
+    return "intensity" if covariance is None else "standard error of the intensity"
+
+
+def cell_map(intensity: np.ndarray, gradient: np.ndarray, covariance: np.ndarray | None) -> np.ndarray:
+    return intensity if covariance is None else delta_errors(gradient, covariance) * intensity
+
+
+def additive_columns(
+    intensity: np.ndarray, gradient: np.ndarray, covariance: np.ndarray | None
+) -> np.ndarray:
+    """What must be averaged over a larger cell to give `map_of_means`."""
+    return intensity[:, None] if covariance is None else gradient * intensity[:, None]
+
+
+def map_of_means(means: np.ndarray, covariance: np.ndarray | None) -> np.ndarray:
+    return means[:, 0] if covariance is None else delta_errors(means, covariance)
+
+
+def delta_errors(slopes: np.ndarray, covariance: np.ndarray) -> np.ndarray:
+    """The standard error of each row's combination of the coefficients."""
+    variances = np.empty(len(slopes))
+    for start in range(0, len(slopes), ROWS_AT_ONCE):
+        rows = slopes[start : start + ROWS_AT_ONCE].T
+        variances[start : start + ROWS_AT_ONCE] = np.einsum("ij,ij->j", covariance @ rows, rows)
+    return np.sqrt(np.maximum(variances, 0, out=variances), out=variances)

@@ -1,6 +1,8 @@
 """The Poisson and logistic likelihoods of an intensity, maximised by Newton's method. Arrays only."""
 
 from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
 
 import numpy as np
 from scipy.special import expit
@@ -15,6 +17,7 @@ MOST_STEPS = 100
 SETTLED = 1e-6
 SINGULAR = 1e-13
 ROWS_AT_ONCE = 32_768
+NODES_FOR_START = 250_000
 
 
 class NoMaximum(Exception):
@@ -35,14 +38,50 @@ def weighted_products(matrix: np.ndarray, weights: np.ndarray) -> np.ndarray:
 
 def maximize_poisson(events: Rows, nodes: Rows, areas: np.ndarray) -> np.ndarray:
     """Maximise Σ log λ(event) − Σ area · λ(node): Guan and Loh (2007), eq. 1."""
+    step = len(areas) // NODES_FOR_START
+    start = rough_start(events, nodes[::step], areas[::step] * step) if step >= 4 else None
+    if start is not None:
+        with suppress(NoMaximum):
+            return maximize_given_integral(events, partial(integral, nodes, areas), start)
+    start = constant_start(len(events.matrix), nodes, areas)
+    return maximize_given_integral(events, partial(integral, nodes, areas), start)
+
+
+def maximize_given_integral(
+    events: Rows, expand_integral: Callable[[np.ndarray], Expansion], start: np.ndarray
+) -> np.ndarray:
+    """The same, however the integral is taken."""
     observed = events.matrix.sum(axis=0)
 
     def expand(coefficients: np.ndarray) -> Expansion:
-        expected = areas * np.exp(nodes.log_intensity(coefficients))
-        value = observed @ coefficients - expected.sum()
-        return value, observed - expected @ nodes.matrix, weighted_products(nodes.matrix, expected)
+        total, slope, information = expand_integral(coefficients)
+        return observed @ coefficients - total, observed - slope, information
 
-    return _newton(expand, _constant_start(len(events.matrix), nodes, areas))
+    return _newton(expand, start)
+
+
+def integral(nodes: Rows, areas: np.ndarray, coefficients: np.ndarray) -> Expansion:
+    """Σ area · λ with its gradient and its Hessian. They add up over any split of the nodes."""
+    count = len(coefficients)
+    total, slope, information = 0.0, np.zeros(count), np.zeros((count, count))
+    with np.errstate(over="ignore", invalid="ignore"):
+        for start in range(0, len(areas), ROWS_AT_ONCE):
+            rows = nodes[start : start + ROWS_AT_ONCE]
+            expected = areas[start : start + ROWS_AT_ONCE] * np.exp(rows.log_intensity(coefficients))
+            total += expected.sum()
+            slope += expected @ rows.matrix
+            information += weighted_products(rows.matrix, expected)
+    return total, slope, information
+
+
+def rough_start(events: Rows, sample: Rows, areas: np.ndarray) -> np.ndarray | None:
+    """The fit to a sample of the nodes, which saves passes over them all. None if it misses some rare class."""
+    sample = Rows(np.asfortranarray(sample.matrix), np.ascontiguousarray(sample.offset))
+    start = constant_start(len(events.matrix), sample, areas)
+    try:
+        return maximize_given_integral(events, partial(integral, sample, areas), start)
+    except NoMaximum:
+        return None
 
 
 def maximize_logistic(events: Rows, dummies: Rows, dummy_intensity: float) -> np.ndarray:
@@ -57,10 +96,10 @@ def maximize_logistic(events: Rows, dummies: Rows, dummy_intensity: float) -> np
         return value, (is_event - chance) @ both.matrix, weighted_products(both.matrix, chance * (1 - chance))
 
     areas = np.full(len(dummies.matrix), 1 / dummy_intensity)
-    return _newton(expand, _constant_start(len(events.matrix), dummies, areas))
+    return _newton(expand, constant_start(len(events.matrix), dummies, areas))
 
 
-def _constant_start(count: int, nodes: Rows, areas: np.ndarray) -> np.ndarray:
+def constant_start(count: int, nodes: Rows, areas: np.ndarray) -> np.ndarray:
     """The coefficients that come nearest to adding one constant to the offset, so as to expect `count` events."""
     peak = nodes.offset.max()
     level = np.log(count / (areas @ np.exp(nodes.offset - peak))) - peak

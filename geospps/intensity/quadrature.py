@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from geospps.design.design import Design
+from geospps.geometry.grid import Cells
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,19 +29,25 @@ class Quadrature(ABC):
 
 def squared_error(design: Design, intensity: np.ndarray) -> np.ndarray:
     """The square of the exact score at the fitted `intensity`, which a perfect quadrature would make zero."""
-    expected = design.overlay.cells.area * intensity
-    gap = design.events.matrix.sum(axis=0) - expected @ design.cells.matrix
-    return np.outer(gap, gap) + (0 if design.overlay.is_exact else _midpoint_error(design, expected))
+    cells, rows = design.overlay.cells, design.cells.matrix
+    expected = cells.area * intensity
+    gap = design.events.matrix.sum(axis=0) - expected @ rows
+    if design.overlay.is_exact:
+        return np.outer(gap, gap)
+    return np.outer(gap, gap) + midpoint_error(chessboard_sums(cells, expected, rows))
 
 
-def _midpoint_error(design: Design, expected: np.ndarray) -> np.ndarray:
+def chessboard_sums(cells: Cells, expected: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """The expected count and then its products with the terms: over all cells, and over the black ones."""
+    black = expected * (np.add(*np.divmod(cells.numbers, cells.grid.columns)) % 2)
+    return np.array([np.append(each.sum(), each @ rows) for each in (expected, black)])
+
+
+def midpoint_error(sums: np.ndarray) -> np.ndarray:
     """The squared error from taking each cell at its middle, judged by the two colours of a chessboard.
 
     Either colour alone is a grid with half the cells, and is at least as far off as the full grid.
     """
-    cells = design.overlay.cells
-    rows, columns = np.divmod(cells.numbers, cells.grid.columns)
-    black = expected * ((rows + columns) % 2)
-    scale = expected.sum() / black.sum() if black.any() else 0
-    error = (scale * black - expected) @ design.cells.matrix
+    every, black = sums
+    error = (every[0] / black[0] if black[0] else 0) * black[1:] - every[1:]
     return np.outer(error, error)

@@ -30,37 +30,52 @@ class Surface:
         """Cells of another size, and the mean of each column over the window's part of them. Totals are kept."""
         if resolution is None:
             return self, columns
-        old, size = self.cells.grid, positive("resolution", resolution)
+        grid = self.grid_of(resolution, self.cells.grid, max_cells)
+        totals = np.zeros((1 + columns.shape[1], *grid.shape))
+        where, parts = shared_totals(self.cells, columns, grid)
+        totals[where] = parts
+        return self.of_totals(grid, totals)
+
+    def grid_of(self, resolution: float, old: Grid, max_cells: int) -> Grid:
+        size = positive("resolution", resolution)
         grid = Grid.covering(self.window.bounds, size, size, (old.west, old.north))
         check_grid(grid, self.window, max_cells)
-        down = _shared_lengths(-grid.north, size, grid.rows, -old.north, old.height, old.rows)
-        across = _shared_lengths(grid.west, size, grid.columns, old.west, old.width, old.columns)
-        cells = Cells.inside(grid, self.window.polygon)
+        return grid
 
-        def total(values: np.ndarray) -> np.ndarray:
-            return (across @ (down @ self.cells.image(values * self.cells.area, fill=0)).T).T.ravel()[
-                cells.numbers
-            ]
-
-        weight = total(np.ones(len(self.cells)))
-        kept = weight > 0
-        means = np.column_stack([total(column)[kept] / weight[kept] for column in columns.T])
-        return Surface(self.window, cells.subset(kept)), means
+    def of_totals(self, grid: Grid, totals: np.ndarray) -> tuple["Surface", np.ndarray]:
+        """The cells of the grid that have any area, and the means on them, from `shared_totals`."""
+        cells, flat = Cells.inside(grid, self.window.polygon), totals.reshape(len(totals), -1)
+        cells = cells.subset(flat[0, cells.numbers] > 0)
+        return Surface(self.window, cells), (flat[1:, cells.numbers] / flat[0, cells.numbers]).T
 
     def show(self, values: np.ndarray, name: str, at: Any, crs: Any, per: str | None) -> Any:
         """A raster in `crs`, or the values at the locations `at`, which are then what `crs` speaks of."""
         area, square_units = self.window.unit.area(per)
         if at is None:
-            return _in_crs(
-                self.cells.raster(values * square_units, self.window.crs, name, f"events per {area}"), crs
-            )
-        xy = locate(at, self.window, crs)
-        found = self.cells.find(xy)
-        if outside := int((found < 0).sum()):
-            Notes().warn(
-                f"There is no prediction (NaN) at {counted(outside, 'location')} outside the fitted window."
-            )
+            raster = self.cells.raster(values, self.window.crs, name, f"events per {area}")
+            raster.values *= square_units
+            return _in_crs(raster, crs)
+        found = self.cells.find(locate(at, self.window, crs))
+        note_outside(int((found < 0).sum()))
         return np.where(found >= 0, values[found] * square_units, np.nan)
+
+
+def note_outside(count: int) -> None:
+    if count:
+        Notes().warn(
+            f"There is no prediction (NaN) at {counted(count, 'location')} outside the fitted window."
+        )
+
+
+def shared_totals(cells: Cells, columns: np.ndarray, grid: Grid) -> tuple[Any, np.ndarray]:
+    """The part of another grid that the cells reach; and there, images of their area and each column's integral."""
+    old = cells.grid
+    down = _shared_lengths(-grid.north, grid.height, grid.rows, -old.north, old.height, old.rows)
+    across = _shared_lengths(grid.west, grid.width, grid.columns, old.west, old.width, old.columns)
+    rows, sides = (slice(min(used := each.nonzero()[0]), max(used) + 1) for each in (down, across))
+    down, across = down[rows], across[sides]
+    images = (cells.image(values * cells.area, fill=0) for values in (1, *columns.T))
+    return (slice(None), rows, sides), np.array([(across @ (down @ image).T).T for image in images])
 
 
 def _shared_lengths(

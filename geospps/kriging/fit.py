@@ -19,12 +19,14 @@ from geospps.kriging.sampling import as_sampling
 from geospps.kriging.sampling.strategy import PlainFit, Sampling
 from geospps.kriging.surface import LEAST_NEIGHBORS, Surface
 from geospps.kriging.survey import Survey
+from geospps.progress import stage
 
 MAX_EXACT_SITES = 10_000
 _MOST_NEIGHBORS = 500
 _TEST_CELLS = (100**2, 200**2)
 
 
+@stage("Fitting the field")
 def fit_kriging(
     samples: Any,
     formula: str,

@@ -12,6 +12,7 @@ from geospps.geometry.grid import Cells, Grid
 from geospps.geometry.window import locate
 from geospps.intensity.surface import _in_crs
 from geospps.kriging.survey import Survey
+from geospps.progress import stage
 
 # From coordinates and rows of the trend to values.
 Quantity = Callable[[np.ndarray, np.ndarray], np.ndarray]
@@ -28,6 +29,7 @@ class Request:
     max_cells: int
 
 
+@stage("Mapping")
 def map_surface(survey: Survey, grid: Grid, request: Request, name: str, quantity: Quantity) -> Any:
     if request.per is not None:
         raise InputError(

@@ -3,12 +3,13 @@
 from dataclasses import dataclass
 
 import numpy as np
-from joblib import Parallel, delayed
+from joblib import delayed
 
 from data_adapters.errors import InputError
 from data_adapters.notes import Notes, counted
 from geospps.geometry.pattern import PointPattern
 from geospps.intensity.likelihood import NoMaximum
+from geospps.jobs import in_parallel
 from geospps.progress import progress
 from geospps.semiparametric.profile import Fold, Profile, State
 
@@ -79,8 +80,8 @@ def cross_fit(
 
 
 def _solve_each(profile: Profile, tasks: list[list[Fold]], pilot: State) -> np.ndarray:
-    jobs = (delayed(_solve)(profile, folds, pilot) for folds in progress(tasks, "Cross-fitting"))
-    return np.array(Parallel()(jobs))
+    jobs = (delayed(_solve)(profile, folds, pilot) for folds in tasks)
+    return np.array(list(progress(in_parallel(jobs), "Cross-fitting", len(tasks))))
 
 
 def _solve(profile: Profile, folds: list[Fold], pilot: State) -> np.ndarray:

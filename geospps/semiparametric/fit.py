@@ -17,6 +17,7 @@ from geospps.intensity.fit import as_quadrature
 from geospps.intensity.likelihood import NoMaximum
 from geospps.intensity.quadrature import Quadrature
 from geospps.intensity.surface import Surface
+from geospps.progress import stage
 from geospps.semiparametric.choice import as_learner
 from geospps.semiparametric.cross_fitting import CrossFit, check_folds, cross_fit
 from geospps.semiparametric.curve import nuisance_curves
@@ -34,6 +35,7 @@ from geospps.variance.choice import as_variance
 from geospps.variance.strategy import Variance
 
 
+@stage("Fitting the effect")
 def fit_semiparametric(
     pattern: PointPattern,
     target: str,

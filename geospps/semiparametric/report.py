@@ -4,8 +4,9 @@ import numpy as np
 
 from data_adapters.errors import InputError
 from data_adapters.notes import Notes, counted
-from geospps.design.design import OFFSET_LAYER, Design
-from geospps.intensity.fit import EVENTS_PER_TERM, TOLERABLE_ERROR, _quadrature_fact
+from geospps.design.design import Design
+from geospps.design.model import OFFSET_LAYER
+from geospps.intensity.reporting import EVENTS_PER_TERM, TOLERABLE_ERROR, quadrature_fact
 from geospps.semiparametric.layers import Layer
 from geospps.semiparametric.learner import Learner
 from geospps.semiparametric.links import Link, Log
@@ -58,7 +59,7 @@ def model_facts(
         "Model": _model(design, layers, profile.link),
         "Nuisance": profile.smoother.description,
         "Cross-fitting": _splits(splits @ design.basis[1:, 1:].T / poisson, folds, notes),
-        "Quadrature": f"{profile.points.description}, {_quadrature_fact(squared_error, score, variance, notes)}",
+        "Quadrature": f"{profile.points.description}, {quadrature_fact(squared_error, score, variance, notes)}",
     }
 
 

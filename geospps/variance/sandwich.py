@@ -6,6 +6,7 @@ import numpy as np
 from scipy import fft
 
 from geospps.geometry.grid import Grid
+from geospps.progress import stage
 from geospps.variance.score import Score
 
 Excess = Callable[[np.ndarray], np.ndarray]
@@ -19,6 +20,7 @@ NEAR_CELLS = 12
 RINGS, SPOKES = 400, 48
 
 
+@stage("Integrating over pairs of cells")
 def pair_integral(score: Score, excess: Excess, scale: float) -> np.ndarray:
     """The double integral, for g − 1 = `excess(r)`, which dies away over distances of about `scale`."""
     grid, fields = score.fields(MOST_CELLS)

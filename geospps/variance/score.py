@@ -11,6 +11,7 @@ from geospps.intensity.likelihood import weighted_products
 
 # Coarser grids are split, so that the variances see the window's outline.
 FEWEST_CELLS = 4096
+CELLS_AT_ONCE = 65_536
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,7 +104,9 @@ class Score:
 
     def block_sums(self, values: np.ndarray, blocks: Grid) -> np.ndarray:
         """An image of the sums of one value a cell, over a grid made of blocks of the cells."""
-        image, parts = self.cells.image(values, fill=0), round(blocks.width / self.cells.grid.width)
-        for axis in (0, 1) if parts > 1 else ():
-            image = np.add.reduceat(image, np.arange(0, image.shape[axis], parts), axis=axis)
-        return image
+        sums, grid, numbers = np.zeros(blocks.count), self.cells.grid, self.cells.numbers
+        for start in range(0, len(numbers), CELLS_AT_ONCE):
+            found = grid.blocks_of(numbers[start : start + CELLS_AT_ONCE], blocks)
+            part = np.bincount(found - (first := found.min()), values[start : start + CELLS_AT_ONCE])
+            sums[first : first + len(part)] += part
+        return sums.reshape(blocks.shape)

@@ -14,6 +14,7 @@ from geospps.design.layers import read_covariates
 from geospps.geometry.grid import HAIR
 from geospps.geometry.overlap import Overlap
 from geospps.geometry.pattern import PointPattern, check_pattern
+from geospps.progress import stage
 
 STEPS = 512
 # The default reach takes in about this many neighbours of each event, at most.
@@ -79,6 +80,7 @@ def default_reach(pattern: PointPattern) -> float:
     return float(min(side / 4, np.sqrt(NEIGHBOURS * window.area / (np.pi * len(pattern)))))
 
 
+@stage("Counting pairs")
 def estimate_k(
     pattern: PointPattern,
     intensity: np.ndarray,
