@@ -31,12 +31,7 @@ class RasterCovariate(Covariate):
     def read(
         cls, source: Any, band: int | str | None, name: str, window: Window, max_cells: int, notes: Notes
     ) -> "RasterCovariate":
-        with open_band(source, band=band, name=name) as opened:
-            placed, outline = place_band(opened, window)
-            raster = placed.read(outline, max_cells)
-        notes.inherit(raster.notes)
-        if np.isnan(raster.values).all():
-            raise no_data_in_window(opened.label)
+        raster, outline = read_under(source, band, name, window, max_cells, notes)
         raster, filled = with_rim_filled(raster, outline)
         note_filled(len(filled), name, notes)
         return cls(raster, window)
@@ -91,6 +86,19 @@ class RasterCovariate(Covariate):
         return RasterCovariate(
             warp(self.raster, grid.transform, grid.shape, self.window.crs, how), self.window
         )
+
+
+def read_under(
+    source: Any, band: int | str | None, name: str, window: Window, max_cells: int, notes: Notes
+) -> tuple[Raster, shapely.Geometry]:
+    """The cells around the window, and the window in their CRS."""
+    with open_band(source, band=band, name=name) as opened:
+        placed, outline = place_band(opened, window)
+        raster = placed.read(outline, max_cells)
+    notes.inherit(raster.notes)
+    if np.isnan(raster.values).all():
+        raise no_data_in_window(opened.label)
+    return raster, outline
 
 
 def place_band(band: Band, window: Window) -> tuple[Band, shapely.Geometry]:

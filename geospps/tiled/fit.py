@@ -91,7 +91,10 @@ def _plan(
     check_cells(largest, tiling.most_cells, "This fit", remedy)
     # A tile of a coarse grid must not span more of a fine raster than a tile of that raster would.
     fineness = min([1, *(each.cell_size / np.sqrt(grid.cell_area) for each in rasters.values())])
-    sources = {name: RasterSource.of(each, tiling.max_cells, notes) for name, each in rasters.items()}
+    sources = {
+        name: RasterSource.of(each, tiling.max_cells, tiling.holds_rasters, notes)
+        for name, each in rasters.items()
+    }
     categorical = tuple(
         name for name, each in layers.items() if name in model.formula.categorical or each.is_text
     )

@@ -19,7 +19,7 @@ from data_adapters.notes import Notes
 from data_adapters.raster import Raster, to_pixels
 from data_adapters.raster_reading import Band, note_code, open_band
 from data_adapters.sources import existing_path, is_path
-from geospps.design.raster_covariate import RasterCovariate, no_data_in_window, with_rim_filled
+from geospps.design.raster_covariate import RasterCovariate, no_data_in_window, read_under, with_rim_filled
 from geospps.design.unread_raster import UnreadRaster
 from geospps.geometry.window import Window
 from geospps.jobs import in_parallel
@@ -50,10 +50,13 @@ class RasterSource:
     cropped: Raster | None = None
 
     @classmethod
-    def of(cls, layer: UnreadRaster, max_cells: int, notes: Notes) -> "RasterSource":
+    def of(cls, layer: UnreadRaster, max_cells: int, hold: bool, notes: Notes) -> "RasterSource":
+        """To `hold` the raster is to read it now, and never again."""
+        if hold:
+            raster = read_under(layer.source, layer.band, layer.name, layer.window, max_cells, notes)[0]
+            return cls(raster, None, layer.name, *_place(layer), max_cells, None)
         source = existing_path(layer.source).absolute() if is_path(layer.source) else layer.source
-        place = layer.window, layer.raster.crs, layer.outline, layer.raster.transform
-        made = cls(source, layer.band, layer.name, *place, max_cells, _stamp(source))
+        made = cls(source, layer.band, layer.name, *_place(layer), max_cells, _stamp(source))
         if isinstance(source, Raster) and source._screened:
             return made
         values, counts = made._ends()
@@ -115,6 +118,10 @@ class RasterSource:
         values, counts = np.unique(image[~np.isnan(image)], return_counts=True)
         middle = slice(VALUES_AT_END, -VALUES_AT_END)
         return np.delete(values, middle), np.delete(counts, middle)
+
+
+def _place(layer: UnreadRaster) -> tuple[Window, CRS | None, shapely.Geometry, Affine]:
+    return layer.window, layer.raster.crs, layer.outline, layer.raster.transform
 
 
 def _stamp(source: Any) -> tuple[int, int] | None:

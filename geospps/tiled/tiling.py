@@ -15,7 +15,10 @@ from geospps.geometry.grid import Grid
 
 # With five layers, a fit in memory and its export take about 250 bytes a cell.
 MOST_CELLS_IN_MEMORY = 12_000_000
-SIDE, SHORTEST_SIDE = 1024, 16
+# Not a power of two: the margins of such a tile would reach into the file's next blocks on every side.
+SIDE, SHORTEST_SIDE = 1500, 16
+# Unless tiles were asked for, rasters with no more cells than this between them are read once and held.
+MOST_CELLS_HELD = 200_000_000
 # Past this many times `max_cells`, a job of hours is more likely a mistake than a wish.
 ALLOWANCE = 20
 
@@ -27,6 +30,7 @@ class Tiling:
     side: int
     resolution: float | None
     max_cells: int
+    holds_rasters: bool
 
     @property
     def most_cells(self) -> int:
@@ -64,8 +68,9 @@ def choose_tiling(
     """None if the fit is to be made in memory."""
     if tiles is False or (tiles is None and not can_tile):
         return None
+    sizes = [each.raster.values.size for each in model.layers.values() if isinstance(each, UnreadRaster)]
+    holds = tiles is None and sum(sizes) <= MOST_CELLS_HELD
     if tiles is None:
-        sizes = [each.raster.values.size for each in model.layers.values() if isinstance(each, UnreadRaster)]
         if max(sizes, default=0) <= MOST_CELLS_IN_MEMORY:
             # Without a large raster, a grid past the limit comes from a slip in `resolution`.
             sizes.append(grid_for(model.layers, model.pattern.window, resolution, max_cells).count)
@@ -75,7 +80,7 @@ def choose_tiling(
         raise InputError("Only method='grid' can be fitted by tiles: drop method= or tiles=.")
     side = SIDE if tiles is None or tiles is True else whole("tiles", tiles, least=SHORTEST_SIDE)
     check_cells(side**2, max_cells, "A tile", "pass a smaller tiles=")
-    return Tiling(side, resolution, max_cells)
+    return Tiling(side, resolution, max_cells, holds and max(sizes) <= max_cells)
 
 
 def tiles_over(grid: Grid, side: int, polygon: shapely.Geometry) -> list[Tile]:

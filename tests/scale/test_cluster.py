@@ -13,6 +13,7 @@ from pandas.testing import assert_frame_equal
 import geospps as gs
 from data_adapters.notes import Notes
 from geospps.jobs import in_parallel
+from geospps.tiled.result import TiledFit
 
 distributed = pytest.importorskip("distributed")
 pytestmark = pytest.mark.filterwarnings("ignore::geospps.DataWarning")
@@ -60,7 +61,9 @@ def test_a_warning_in_another_process_reaches_the_caller(twice):
     assert here[1] == there[1] == ["Dropped something."]
 
 
-def test_tiles(twice, world, files, tmp_path):
+def test_tiles(twice, world, files, tmp_path, monkeypatch):
+    monkeypatch.setattr(TiledFit, "diagnose", None)
+
     def call():
         layers = files | {"rough": world[1]["rough"]}
         fit = gs.fit_intensity(

@@ -167,10 +167,16 @@ def test_tiles_read_a_raster_in_degrees(world):
     assert_same_fit(*both(pattern, "moved", {"moved": moved}, side=150))
 
 
-def test_a_large_raster_is_tiled_unasked(world, monkeypatch):
-    assert not isinstance(gs.fit_intensity(world[0], "smooth", world[1]), TiledFit)
+@pytest.mark.parametrize("held", [0, 10**6])
+def test_a_large_raster_is_tiled_unasked(world, files, held, monkeypatch):
+    whole = gs.fit_intensity(world[0], "smooth", files)
+    assert not isinstance(whole, TiledFit)
     monkeypatch.setattr(tiling, "MOST_CELLS_IN_MEMORY", 10_000)
-    assert "in 1 tile" in str(gs.fit_intensity(world[0], "smooth", world[1]))
+    monkeypatch.setattr(tiling, "MOST_CELLS_HELD", held)
+    monkeypatch.setattr(tiling, "SIDE", 100)
+    tiled = gs.fit_intensity(world[0], "smooth", files)
+    assert "in 4 tiles" in str(tiled)
+    assert_same_fit(whole, tiled)
     assert not isinstance(gs.fit_intensity(world[0], "smooth", world[1], method="logistic"), TiledFit)
 
 
