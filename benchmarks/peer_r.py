@@ -10,10 +10,17 @@ SCRIPT = """
 suppressMessages(library(spatstat))
 {setup}
 job <- function() {{ {job} }}
-seconds <- numeric(0)
-for (i in 0:{repeats}) seconds <- c(seconds, system.time(answer <- job())[["elapsed"]])
-peak <- as.numeric(gsub("[^0-9]", "", grep("VmHWM", readLines("/proc/self/status"), value = TRUE)))
-cat("\\n", min(seconds[-1]), seconds[1], peak / 1024, format(as.numeric(answer), digits = 15), "\\n")
+megabytes <- function(field) {{
+  as.numeric(gsub("[^0-9]", "", grep(field, readLines("/proc/self/status"), value = TRUE))) * 1024 / 1e6
+}}
+first <- system.time(answer <- job())[["elapsed"]]
+invisible(gc())
+peak <- megabytes("VmHWM")
+before <- megabytes("VmRSS")
+cat("5", file = "/proc/self/clear_refs")
+seconds <- replicate({repeats}, system.time(job())[["elapsed"]])
+latest <- megabytes("VmHWM")
+cat("\\n", min(seconds), first, max(peak, latest), latest - before, format(as.numeric(answer), digits = 15), "\\n")
 """
 
 
@@ -25,5 +32,5 @@ def time_r(job: str, setup: str = "", repeats: int = 3) -> Timing:
     done = subprocess.run(["Rscript", "-"], input=script, capture_output=True, text=True, check=False)
     if done.returncode:
         sys.exit(f"R failed:\n{done.stderr}")
-    seconds, first, megabytes, *answer = map(float, done.stdout.strip().splitlines()[-1].split())
-    return Timing(seconds, first, megabytes, answer)
+    seconds, first, megabytes, added, *answer = map(float, done.stdout.strip().splitlines()[-1].split())
+    return Timing(seconds, first, megabytes, answer, added)

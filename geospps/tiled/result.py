@@ -80,6 +80,11 @@ class TiledFit(IntensityFit):
             self, variance=estimate_variance(as_variance(variance), self._score, self._moments, self._seed)
         )
 
+    @stage("Exporting")
+    def export(self, folder: str | os.PathLike[str], *, per: str | None = None) -> Path:
+        """Write the maps tile by tile at the grid's full resolution, with the rest of a fit's export."""
+        return super().export(folder, per=per)
+
     def scenario(self, changes: Any) -> NoReturn:
         """A fit by tiles has no scenarios."""
         raise _needs_memory("make a scenario")
