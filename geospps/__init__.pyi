@@ -8,14 +8,21 @@ from .adapters import read_polygons as read_polygons
 from .adapters import read_raster as read_raster
 from .adapters import read_table as read_table
 from .adapters import read_tracts as read_tracts
+from .areal.effects import plot_rate_ratios as plot_rate_ratios
 from .areal.fit import fit_areal as fit_areal
 from .areal.random_effects import fit_random_effects as fit_random_effects
+from .checking.comparison import compare_models as compare_models
+from .checking.comparison import plot_comparison as plot_comparison
 from .density.fit import fit_density as fit_density
 from .design.distance import Distance as Distance
 from .design.polygon_column import Column as Column
+from .geometry.cells import grid_cells as grid_cells
 from .geometry.counting import count_points as count_points
 from .geometry.graph import contiguity_graph as contiguity_graph
+from .geometry.graph import incidence_matrix as incidence_matrix
+from .geometry.graph import laplacian as laplacian
 from .geometry.pattern import PointPattern as PointPattern
+from .geometry.zonal import zonal_means as zonal_means
 from .intensity.dirichlet import Dirichlet as Dirichlet
 from .intensity.fit import fit_intensity as fit_intensity
 from .intensity.logistic import Logistic as Logistic
@@ -24,6 +31,11 @@ from .kriging.sampling import InverseIntensity as InverseIntensity
 from .kriging.sampling import SharedProcess as SharedProcess
 from .kriging.sampling import Tilt as Tilt
 from .semiparametric.fit import fit_semiparametric as fit_semiparametric
+from .semiparametric.kernel import Kernel as Kernel
+from .semiparametric.links import Softplus as Softplus
+from .semiparametric.spline import Spline as Spline
+from .storage.loading import load as load
+from .tiled.groups import fit_by_group as fit_by_group
 from .variance.bootstrap import BlockBootstrap as BlockBootstrap
 from .variance.lgcp import LGCP as LGCP
 from .variance.second_order import k_function as k_function
@@ -31,15 +43,3 @@ from .variance.second_order import pair_correlation as pair_correlation
 from .variance.thomas import Thomas as Thomas
 
 __version__: str
-from .checking.comparison import compare_models as compare_models
-from .checking.comparison import plot_comparison as plot_comparison
-from .areal.effects import plot_rate_ratios as plot_rate_ratios
-from .geometry.cells import grid_cells as grid_cells
-from .geometry.graph import incidence_matrix as incidence_matrix
-from .geometry.graph import laplacian as laplacian
-from .geometry.zonal import zonal_means as zonal_means
-from .semiparametric.kernel import Kernel as Kernel
-from .semiparametric.links import Softplus as Softplus
-from .semiparametric.spline import Spline as Spline
-from .storage.loading import load as load
-from .tiled.groups import fit_by_group as fit_by_group

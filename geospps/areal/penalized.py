@@ -21,8 +21,8 @@ from geospps.areal.solvers import SOLVERS
 from geospps.areal.tuning import Search, Tuning, choose_penalty, with_cohesion
 from geospps.areal.tuning_plot import plot_tuning
 from geospps.areal.uncertainty import BaselineError, penalized_error
-from geospps.checking.axes import Panel
 from geospps.choices import choose
+from geospps.results.axes import Panel
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -20,11 +20,10 @@ from geospps.areal.effects import Steps, contrast_table, plot_rate_ratios, rate_
 from geospps.areal.moran import morans_i
 from geospps.areal.problem import Problem, Solution
 from geospps.areal.uncertainty import BaselineError
-from geospps.checking.axes import Panel, sheet
 from geospps.choices import choose
 from geospps.geometry.graph import as_libpysal
+from geospps.results.axes import Panel
 from geospps.results.coefficients import Coefficients
-from geospps.results.export import export_folder
 from geospps.results.fit import CoefficientFit
 
 if TYPE_CHECKING:
@@ -165,11 +164,7 @@ class AreaFit(CoefficientFit):
         self, folder: str | os.PathLike[str], *, per: Per = None, resolution: float | None = None
     ) -> Path:
         """Write the maps as styled GeoPackages, the rate as a raster too, the tables and the summary."""
-        return export_folder(folder, self._maps(per, resolution), self._tables(), self.summary())
-
-    def diagnose(self) -> Any:
-        """A matplotlib figure of the plots that matter for this fit, each with a sentence on what it shows."""
-        return sheet(self._panels())
+        return self._export(folder, self._maps(per, resolution), self._tables())
 
     def _panels(self) -> list[Panel]:
         panels = [

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from geospps.checking.axes import GUIDE, LINE, axes
+from geospps.results.axes import GUIDE, LINE, axes
 
 HOT_SPOT_SHARE = 0.05
 POINTS_DRAWN = 501

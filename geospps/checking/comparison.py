@@ -9,7 +9,6 @@ from joblib import Parallel, delayed
 
 from data_adapters.errors import InputError
 from data_adapters.notes import Notes, listed
-from geospps.checking.axes import GUIDE, LINE, axes
 from geospps.choices import Seed, generator, whole
 from geospps.design.design import Rows
 from geospps.geometry.grid import Grid
@@ -17,6 +16,7 @@ from geospps.intensity.likelihood import NoMaximum, maximize_poisson
 from geospps.intensity.point_process_fit import PointProcessFit
 from geospps.intensity.result import IntensityFit
 from geospps.progress import progress
+from geospps.results.axes import GUIDE, LINE, axes
 
 # Blocks are two cluster ranges wide, as far as that gives each fold this many of them.
 BLOCKS_IN_FOLD = (4, 40)

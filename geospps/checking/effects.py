@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from geospps.checking.axes import BAND, GUIDE, LINE, axes, ratio_axis
 from geospps.intensity.fitted_layers import FittedLayers
+from geospps.results.axes import BAND, GUIDE, LINE, axes, ratio_axis
 from geospps.results.coefficients import Coefficients
 
 CURVE_POINTS = 101
@@ -39,12 +39,11 @@ class Effects:
     def curve(self, layer: str, alpha: float) -> pd.DataFrame:
         """The intensity at each value, as a multiple of that at the layer's typical value."""
         if layer in self.layers.categorical:
-            values = self.classes(layer)
+            values: Any = self.classes(layer)
             labels: Any = [self.layers.class_name(layer, value) for value in values]
         else:
-            labels = values = np.linspace(
-                *self.layers.quantiles(layer, [TAIL, 1 - TAIL], self.area), CURVE_POINTS
-            )
+            low, high = self.layers.quantiles(layer, [TAIL, 1 - TAIL], self.area)
+            labels = values = np.linspace(low, high, CURVE_POINTS)
         return (
             self.ratios(self.against_typical(layer, values), labels, alpha)
             .drop(columns="p_value")
@@ -55,7 +54,7 @@ class Effects:
         """In bins of equal expected count, the curve times observed over expected (Baddeley and others, 2013)."""
         cells, events = self.layers.cells[layer], self.layers.events[layer]
         if layer in self.layers.categorical:
-            values = self.classes(layer)
+            values: Any = self.classes(layer)
             cell_bins, event_bins = (
                 pd.Index(values).get_indexer(np.asarray(each)) for each in (cells, events)
             )

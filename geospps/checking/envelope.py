@@ -7,10 +7,10 @@ import pandas as pd
 from joblib import Parallel, delayed
 
 from data_adapters.errors import InputError
-from geospps.checking.axes import BAND, GUIDE, LINE, axes
 from geospps.choices import positive, whole
 from geospps.geometry.pattern import PointPattern
 from geospps.progress import progress
+from geospps.results.axes import BAND, GUIDE, LINE, axes
 from geospps.simulate.scatter import Scatter
 from geospps.variance.second_order import default_reach, estimate_k
 from geospps.variance.strategy import Clustering

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from geospps.checking.axes import GUIDE, LINE, axes, ratio_axis
 from geospps.checking.effects import Effects
 from geospps.choices import positive
+from geospps.results.axes import GUIDE, LINE, axes, ratio_axis
 
 
 def effect_sentences(effects: Effects, steps: Mapping[str, float], noun: str, alpha: float) -> pd.DataFrame:

@@ -12,7 +12,6 @@ import pandas as pd
 from data_adapters.errors import InputError
 from data_adapters.limits import MAX_CELLS
 from data_adapters.maps import MapLayer, RasterMap, draw
-from geospps.checking.axes import Panel
 from geospps.choices import positive
 from geospps.density.bandwidths import Choice
 from geospps.density.events import Events
@@ -21,7 +20,7 @@ from geospps.design.analysis_grid import choose_grid
 from geospps.geometry.grid import Cells, Grid
 from geospps.geometry.pattern import PointPattern
 from geospps.intensity.surface import Surface
-from geospps.results.export import export_folder
+from geospps.results.axes import Panel
 from geospps.results.fit import Fit
 
 
@@ -106,7 +105,7 @@ class DensityFit(Fit):
 
     def export(self, folder: str | os.PathLike[str], *, per: str | None = None) -> Path:
         """Write `intensity.tif` and the other maps with their QGIS styles, the criterion and the summary."""
-        return export_folder(folder, self._maps(per), self._tables(), self.summary())
+        return self._export(folder, self._maps(per), self._tables())
 
     def _on_cells(self, resolution: float | None, max_cells: int, errors: bool) -> tuple[Surface, np.ndarray]:
         """Cells finer than the fit's are smoothed afresh; coarser ones hold the means of the fit's."""

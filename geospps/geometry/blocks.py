@@ -6,12 +6,16 @@ from itertools import product
 import geopandas as gpd
 import numpy as np
 import shapely
+from rasterio.features import rasterize
 
+from data_adapters.errors import InputError
 from geospps.geometry.grid import Grid
 from geospps.geometry.window import Window
 
 # A block that sticks out of the window by less than this share of its side is whole.
 SLACK = 1e-4
+# Past the first number of tiles in the window's bounds, most lie far from it, and are ruled out as pixels.
+FEW_TILES, MOST_TILES = 2000, 50_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,10 +28,21 @@ class Blocks:
 
     @classmethod
     def cut(cls, window: Window, grid: Grid) -> "Blocks":
-        cores = _boxes(grid, np.arange(grid.count), 1 - 2 * SLACK)
+        if grid.count > MOST_TILES:
+            raise InputError(
+                "The window's parts lie too far apart to be cut into blocks: use variance='thomas'."
+            )
+        near = np.arange(grid.count)
+        if grid.count > FEW_TILES:
+            near = np.flatnonzero(
+                rasterize(
+                    [window.polygon], grid.shape, transform=grid.transform, all_touched=True, dtype="uint8"
+                )
+            )
+        cores = _boxes(grid, near, 1 - 2 * SLACK)
         shapely.prepare(window.polygon)
-        numbers = np.flatnonzero(shapely.intersects(window.polygon, cores))
-        return cls(grid, numbers, shapely.covers(window.polygon, cores[numbers]))
+        touches = shapely.intersects(window.polygon, cores)
+        return cls(grid, near[touches], shapely.covers(window.polygon, cores[touches]))
 
     @classmethod
     def of_size(cls, window: Window, width: float, height: float) -> "Blocks":

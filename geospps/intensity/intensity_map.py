@@ -124,10 +124,8 @@ class IntensityMap(ABC):
 
     @property
     def _legible_area(self) -> str | None:
-        """A `per` that gives legends of ordinary numbers."""
         window = self._surface.window
-        square_km = window.area * (window.unit.metres or np.nan) ** 2 / 1e6
-        return "km2" if square_km > 10 else "ha" if square_km > 0.01 else None
+        return window.unit.legible_area(window.area)
 
 
 def map_name(covariance: np.ndarray | None) -> str:

@@ -15,7 +15,6 @@ from data_adapters.errors import InputError
 from data_adapters.maps import MapLayer, RasterMap, draw
 from data_adapters.notes import Notes, counted
 from data_adapters.raster import Raster
-from geospps.checking.axes import Panel, sheet
 from geospps.checking.capture import capture_curve, capture_scores, draw_capture
 from geospps.checking.envelope import draw_envelope, k_envelope
 from geospps.checking.residual_map import smoothed_residuals
@@ -24,8 +23,8 @@ from geospps.geometry.pattern import PointPattern
 from geospps.geometry.window import locate
 from geospps.intensity.intensity_map import IntensityMap
 from geospps.intensity.surface import Surface
+from geospps.results.axes import Panel
 from geospps.results.coefficients import Coefficients
-from geospps.results.export import export_folder
 from geospps.results.fit import CoefficientFit
 from geospps.simulate.scatter import Scatter
 from geospps.variance.choice import VARIANCES, as_variance
@@ -151,13 +150,9 @@ class PointProcessFit(IntensityMap, CoefficientFit):
         """Draw the share of the events against the share of the area, and return the matplotlib axes."""
         return draw_capture(self._capture_curve(), ax)
 
-    def diagnose(self) -> Any:
-        """A matplotlib figure of the plots that matter for this fit, each with a sentence on what it shows."""
-        return sheet(self._panels())
-
     def export(self, folder: str | os.PathLike[str], *, per: str | None = None) -> Path:
         """Write `intensity.tif` and the other maps with their QGIS styles, the table and the summary."""
-        return export_folder(folder, self._maps(per), self._tables(), self.summary())
+        return self._export(folder, self._maps(per), self._tables())
 
     def _intensity_of(self, pattern: PointPattern) -> tuple[PointPattern, np.ndarray]:
         """The part of a pattern that lies where this fit predicts, and the intensity at its events."""

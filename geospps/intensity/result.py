@@ -9,7 +9,6 @@ import pandas as pd
 
 from data_adapters.errors import InputError
 from data_adapters.notes import listed
-from geospps.checking.axes import Panel
 from geospps.checking.effects import Effects, draw_effect
 from geospps.checking.sentences import draw_effects, effect_sentences
 from geospps.checking.wald import wald_table
@@ -17,6 +16,7 @@ from geospps.choices import whole
 from geospps.intensity.fitted_layers import FittedLayers
 from geospps.intensity.point_process_fit import PointProcessFit
 from geospps.intensity.scenario import Scenario, make_scenario
+from geospps.results.axes import Panel
 
 MOST_EFFECT_PANELS = 5
 EFFECT_CAPTION = (

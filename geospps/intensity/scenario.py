@@ -3,6 +3,7 @@
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -11,7 +12,7 @@ import pandas as pd
 
 from data_adapters.errors import InputError
 from data_adapters.limits import MAX_CELLS
-from data_adapters.maps import MapLayer, RasterMap
+from data_adapters.maps import MapLayer, RasterMap, draw
 from data_adapters.notes import Notes, counted, listed
 from geospps.design.formula import evaluate
 from geospps.design.layers import read_covariates
@@ -19,8 +20,8 @@ from geospps.design.overlay import cell_values
 from geospps.design.rank import check_finite
 from geospps.intensity.intensity_map import IntensityMap
 from geospps.intensity.surface import Surface
+from geospps.results.axes import Panel
 from geospps.results.coefficients import Coefficients
-from geospps.results.export import export_folder
 from geospps.results.fit import Fit
 
 if TYPE_CHECKING:
@@ -53,7 +54,7 @@ class Scenario(IntensityMap, Fit):
 
     def export(self, folder: str | os.PathLike[str], *, per: str | None = None) -> Path:
         """Write `intensity.tif`, its error and `change.tif` with their QGIS styles, and the summary."""
-        return export_folder(folder, self._maps(per), {}, self.summary())
+        return self._export(folder, self._maps(per), {})
 
     @property
     def _working_covariance(self) -> np.ndarray:
@@ -84,6 +85,19 @@ class Scenario(IntensityMap, Fit):
 
     def _view(self) -> list[MapLayer]:
         return [self._change_map(self._legible_area), self._surface.window._map()]
+
+    def _panels(self) -> list[Panel]:
+        errors = RasterMap("intensity_se", self.predict_se(per=self._legible_area), "magma")
+        return [
+            Panel(
+                "Change", "Red ground gains events under the changed layers, and blue loses them.", self.plot
+            ),
+            Panel(
+                "Standard error",
+                "Of the new intensity. It takes the formula to be right, even past the fitted range.",
+                partial(draw, [errors]),
+            ),
+        ]
 
     def _change_map(self, per: str | None) -> RasterMap:
         change = self._surface.show(

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri
 
-from geospps.checking.axes import GUIDE, LINE, axes
+from geospps.results.axes import GUIDE, LINE, axes
 
 MOST_DOTS = 1000
 

@@ -12,7 +12,6 @@ import shapely
 from data_adapters.errors import InputError
 from data_adapters.limits import MAX_CELLS
 from data_adapters.maps import MapLayer, RasterMap, VectorMap, draw
-from geospps.checking.axes import Panel
 from geospps.geometry.grid import Grid
 from geospps.kriging.covariance import Matern
 from geospps.kriging.leave_one_out_plot import draw_quantiles
@@ -23,6 +22,7 @@ from geospps.kriging.sampling.strategy import Correction
 from geospps.kriging.surface import Surface
 from geospps.kriging.survey import Survey
 from geospps.kriging.variogram import draw_variogram, empirical_variogram
+from geospps.results.axes import Panel
 from geospps.results.coefficients import Coefficients
 from geospps.results.fit import CoefficientFit
 

@@ -1,8 +1,9 @@
 """A fit as a folder for QGIS."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -22,6 +23,7 @@ def export_folder(
     layers: Sequence[MapLayer],
     tables: Mapping[str, pd.DataFrame],
     summary: Summary,
+    diagnose: Callable[[], Any],
 ) -> Path:
     """Write the maps with their styles and project, the tables, the summary and the report: all, or none."""
     layers = on_one_scale(layers)
@@ -33,7 +35,7 @@ def export_folder(
             as_text.to_csv(scratch / f"{name}.csv", encoding="utf-8")
         (scratch / "summary.txt").write_text(f"{summary}\n", encoding="utf-8")
         (scratch / "project.qgs").write_text(project_xml(layers, summary._title), encoding="utf-8")
-        (scratch / "report.html").write_text(report_html(summary, layers), encoding="utf-8")
+        (scratch / "report.html").write_text(report_html(summary, layers, diagnose), encoding="utf-8")
     return Path(folder).expanduser()
 
 

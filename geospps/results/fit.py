@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 
 from data_adapters.maps import MapLayer, draw, web_map
+from geospps.results.axes import Panel, sheet
 from geospps.results.coefficients import Coefficients
 from geospps.results.export import export_folder
 from geospps.results.summary import Summary
@@ -30,6 +31,10 @@ class Fit(ABC):
     def _maps(self) -> list[MapLayer]:
         """The layers to export, the main one first."""
 
+    @abstractmethod
+    def _panels(self) -> list[Panel]:
+        """The plots of `diagnose`."""
+
     def _view(self) -> list[MapLayer]:
         """The layers to plot, the lowest first."""
         return self._maps()[:1]
@@ -45,9 +50,7 @@ class Fit(ABC):
 
     def summary(self) -> Summary:
         """The fit as text, which Jupyter shows as a table."""
-        summary = Summary.of(self._title(), self._facts(), self._tables().get("coefficients"), self.notes)
-        summary._diagnose = getattr(self, "diagnose", None)
-        return summary
+        return Summary.of(self._title(), self._facts(), self._tables().get("coefficients"), self.notes)
 
     def plot(self, ax: Any = None) -> Any:
         """Draw the main map, and return the matplotlib axes."""
@@ -57,15 +60,24 @@ class Fit(ABC):
         """The main map, on a folium web map."""
         return web_map(self._view())
 
+    def diagnose(self) -> Any:
+        """A matplotlib figure of the plots that matter for this fit, each with a sentence on what it shows."""
+        return sheet(self._panels())
+
     def export(self, folder: str | os.PathLike[str]) -> Path:
         """Write the styled maps, a QGIS project, the tables and a report, in place of an earlier export."""
-        return export_folder(folder, self._maps(), self._tables(), self.summary())
+        return self._export(folder, self._maps(), self._tables())
 
     def save(self, path: str | os.PathLike[str]) -> Path:
         """Write the whole fit, its data included, to one file that `geospps.load` opens."""
         from geospps.storage.saving import save
 
         return save(self, path)
+
+    def _export(
+        self, folder: str | os.PathLike[str], maps: list[MapLayer], tables: dict[str, pd.DataFrame]
+    ) -> Path:
+        return export_folder(folder, maps, tables, self.summary(), self.diagnose)
 
     def __repr__(self) -> str:
         return str(self.summary())

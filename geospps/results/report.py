@@ -23,8 +23,8 @@ footer { color: #666; margin-top: 2em }
 """
 
 
-def report_html(summary: Summary, layers: Sequence[MapLayer]) -> str:
-    """The summary with its notes, the map as the QGIS project opens it, and the fit's checks if it has any."""
+def report_html(summary: Summary, layers: Sequence[MapLayer], diagnose: Callable[[], Any]) -> str:
+    """The summary with its notes, the map as the QGIS project opens it, and the fit's checks."""
     shown = [layer for layer, is_shown in stacked(layers) if is_shown]
     parts = [
         '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">',
@@ -33,7 +33,8 @@ def report_html(summary: Summary, layers: Sequence[MapLayer]) -> str:
         summary.as_html(),
         "<h2>Map</h2>",
         map_picture(shown, f"Map of {shown[0].legend}", inches=9, dpi=100),
-        *(["<h2>Checks</h2>", _checks(summary._diagnose)] if summary._diagnose else []),
+        "<h2>Checks</h2>",
+        _checks(diagnose),
         f"<footer>Made with geospps {geospps.__version__}</footer></body></html>\n",
     ]
     return "\n".join(parts)

@@ -1,8 +1,7 @@
 """The one table that every model prints, as text and as HTML."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from html import escape
-from typing import Any
 
 import pandas as pd
 
@@ -12,11 +11,10 @@ HEADINGS = {"std_error": "std. error", "p_value": "p", "lower": "lower 95%", "up
 
 
 class Summary(str):
-    """Text that shows itself as a table in Jupyter. `_diagnose` draws the sheet that goes with it in a report."""
+    """Text that shows itself as a table in Jupyter."""
 
     _html: str
     _title: str
-    _diagnose: Callable[[], Any] | None = None
 
     @classmethod
     def of(

@@ -12,9 +12,8 @@ import pandas as pd
 from data_adapters.errors import InputError
 from data_adapters.limits import MAX_CELLS
 from data_adapters.notes import listed
-from geospps.checking.axes import Panel
 from geospps.intensity.point_process_fit import PointProcessFit
-from geospps.results.export import export_folder
+from geospps.results.axes import Panel
 from geospps.semiparametric.basis import Basis
 from geospps.semiparametric.curve import Curve, draw_curve
 from geospps.semiparametric.uncertainty import Slopes, Uncertainty, regridded
@@ -90,7 +89,7 @@ class SemiparametricFit(PointProcessFit):
         curves = {name: self.nuisance_curve(name, per=per) for name in self._layer_names}
         table = pd.concat(curves, names=["layer", "value"]).reset_index("value")
         table["unit"] = f"events per {self.pattern.window.unit.area(per)[0]}"
-        return export_folder(folder, self._maps(per), self._tables() | {"nuisance": table}, self.summary())
+        return self._export(folder, self._maps(per), self._tables() | {"nuisance": table})
 
     def _log_errors(self, shares: Any) -> np.ndarray:
         # A polygon spans many values of the layers, over which the learner's own noise cancels.

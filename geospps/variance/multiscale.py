@@ -24,6 +24,8 @@ from geospps.variance.strategy import (
 )
 
 REWEIGHTINGS = 4
+# The expected events should spread over at least this many cells of the residuals' grid.
+FEWEST_CELLS = 30
 # Clustering is taken to be there if it improves the fit's χ² by this much.
 EVIDENCE = 2.0
 # Heights cannot be negative, so an uncertain variance errs upward, and Satterthwaite's degrees of freedom
@@ -83,6 +85,11 @@ class Multiscale(Variance):
     def _estimate(self, score: Score, random: np.random.Generator) -> FittedVariance:
         notes, mixture, symbol = Notes(), fit_mixture(score), score.pattern.window.unit.symbol
         note_repeats(score, notes)
+        if score.expected.sum() ** 2 / mixture.moments.count_powers[0] < FEWEST_CELLS:
+            notes.warn(
+                "The events lie in so small a part of the window's bounds that their clustering cannot be seen at "
+                "the scale of this variance's grid: compare with variance='thomas'."
+            )
         middles = mixture.moments.middles
         middle = score.at_least_poisson(score.repeats_part + np.tensordot(mixture.heights, middles, 1))
         if not (mixture.heights > 0).any():

@@ -111,7 +111,7 @@ def test_the_report_holds_everything_and_links_to_nothing(name, tmp_path):
     html = (fit.export(tmp_path) / "report.html").read_text(encoding="utf-8")
     assert fit._repr_html_() in html and all(escape(note) in html for note in fit.notes)
     assert not re.findall(r'<script|<link|href=|url\(|src="(?!data:)', html)
-    assert len(pictures(html)) == 1 + hasattr(fit, "diagnose")
+    assert len(pictures(html)) == 2
     assert np.ptp(pictures(html)[0][..., :3], axis=2).mean() > 0.1
     assert not plt.get_fignums()
 

@@ -184,3 +184,10 @@ def test_giving_each_event_three_times_leaves_the_corrected_errors_as_they_were(
     np.testing.assert_allclose(
         fits[1].cov_params(), fits[0].cov_params() + 2 / 3 * (summed - inverse), rtol=1e-6
     )
+
+
+def test_two_small_plots_far_apart_get_blocks_and_the_default_says_that_it_is_blind():
+    plots = shapely.box(0, 0, 10, 10) | shapely.box(2000, 2000, 2010, 2010)
+    with pytest.warns(gs.DataWarning, match="so small a part of the window's bounds"):
+        fit = gs.fit_intensity(gs.simulate.poisson(2, plots), "1", resolution=5)
+    assert fit.with_variance(gs.BlockBootstrap(5)).variance.params["donors"] == 8

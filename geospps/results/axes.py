@@ -1,4 +1,4 @@
-"""Axes to draw on, and a sheet of them."""
+"""Axes to draw on, and a sheet of captioned panels."""
 
 import textwrap
 from collections.abc import Callable, Sequence
