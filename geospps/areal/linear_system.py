@@ -1,7 +1,9 @@
 """The one sparse system behind every areal fit: a diagonal plus a weighted Laplacian."""
 
+from copy import copy
 from dataclasses import dataclass
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import qdldl
@@ -12,6 +14,8 @@ from geospps.geometry.edges import Edges
 
 # Smaller graphs are factored in less time than it takes to load the compiled loops.
 COMPILED_FROM = 2000
+# The ordering depends on the graph alone, so the solver, the folds and the standard errors share it.
+_PATTERNS: WeakKeyDictionary[Edges, SparseFactor] = WeakKeyDictionary()
 
 
 class GraphSystem:
@@ -23,7 +27,7 @@ class GraphSystem:
         self._edges = edges
         self._upper = sparse.csc_matrix((np.arange(1.0, len(rows) + 1), (rows, columns)))
         self._order = self._upper.data.astype(np.intp) - 1
-        self._solver: Any = None
+        self._solver: Any = _PATTERNS[edges].twin() if edges in _PATTERNS else None
 
     def factor(self, diagonal: np.ndarray, conductance: np.ndarray) -> "GraphSystem":
         diagonal = diagonal + self._edges.degrees(conductance)
@@ -36,7 +40,8 @@ class GraphSystem:
             return self
         self._solver = qdldl.Solver(self._upper, upper=True)
         if self._edges.size >= COMPILED_FROM:
-            self._solver = SparseFactor(self._solver, self._edges)
+            # With a copy of the edges, or the entry would keep its own key alive.
+            self._solver = _PATTERNS[self._edges] = SparseFactor(self._solver, copy(self._edges))
         return self
 
     def solve(self, right: np.ndarray) -> np.ndarray:

@@ -1,5 +1,6 @@
 """QDLDL's ordering and pattern, with quicker arithmetic for large graphs and the diagonal of the inverse."""
 
+from copy import copy
 from functools import cached_property
 from typing import Any
 
@@ -21,6 +22,12 @@ class SparseFactor:
         # Unsigned indices spare the compiled loops their check for negative ones.
         self._starts, self._rows = lower.indptr.astype(np.uint32), lower.indices.astype(np.uint32)
         self._values, self._pivots = lower.data, np.array(pivots)
+
+    def twin(self) -> "SparseFactor":
+        """One with the same ordering and pattern, and room for values of its own, which `update` fills."""
+        twin = copy(self)
+        twin._values, twin._pivots = np.empty_like(self._values), np.empty_like(self._pivots)
+        return twin
 
     def update(self, diagonal: np.ndarray, on_edges: np.ndarray) -> None:
         self._values[:] = 0

@@ -1,12 +1,16 @@
 """What is done in batches, against its plain form."""
 
 import numpy as np
+import shapely
 from numpy.testing import assert_allclose
 
 import geospps as gs
+from data_adapters.notes import Notes
+from geospps.areal import linear_system
 from geospps.design import design
 from geospps.design.design import Rows
 from geospps.design.rank import triangular_factor
+from geospps.geometry.graph import neighbours
 from geospps.intensity import likelihood
 from geospps.intensity.intensity_map import delta_errors
 from geospps.variance import pairs, score
@@ -58,3 +62,16 @@ def test_quantiles_from_a_sample_of_the_cells_are_near_those_of_all(world, monke
     assert_allclose(
         fit._layers.quantiles("smooth", shares, np.ones(len(values))), np.quantile(values, shares), atol=0.03
     )
+
+
+def test_systems_that_share_an_ordering_keep_their_own_values(monkeypatch):
+    monkeypatch.setattr(linear_system, "COMPILED_FROM", 1)
+    cells = gs.grid_cells(shapely.box(0, 0, 7, 7), 1)
+    edges = neighbours(cells.geometry.to_numpy(), cells.index, Notes(), rule="rook", bridge=True)
+    adjacency, right = edges.adjacency().toarray(), np.arange(49.0)
+    systems = {
+        k: linear_system.GraphSystem(edges).factor(np.full(49, k), edges.weights) for k in (1.0, 2.0, 3.0)
+    }
+    for k, system in systems.items():
+        matrix = np.diag(k + adjacency.sum(axis=1)) - adjacency
+        assert_allclose(system.solve(right), np.linalg.solve(matrix, right))
