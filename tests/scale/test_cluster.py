@@ -13,7 +13,6 @@ from pandas.testing import assert_frame_equal
 import geospps as gs
 from data_adapters.notes import Notes
 from geospps.jobs import in_parallel
-from geospps.tiled.result import TiledFit
 
 distributed = pytest.importorskip("distributed")
 pytestmark = pytest.mark.filterwarnings("ignore::geospps.DataWarning")
@@ -62,7 +61,7 @@ def test_a_warning_in_another_process_reaches_the_caller(twice):
 
 
 def test_tiles(twice, world, files, tmp_path, monkeypatch):
-    monkeypatch.setattr(TiledFit, "diagnose", None)
+    monkeypatch.setattr("geospps.results.report._checks", lambda _: "")
 
     def call():
         layers = files | {"rough": world[1]["rough"]}

@@ -104,7 +104,7 @@ def test_the_bootstrap_on_block_means_says_so(large_fits):
 
 def test_the_export_holds_every_cell(large_fits, tmp_path, monkeypatch):
     whole, tiled = large_fits
-    monkeypatch.setattr(TiledFit, "diagnose", None)
+    monkeypatch.setattr("geospps.results.report._checks", lambda _: "")
     tiled.export(tmp_path, per="ha")
     assert_same_map(gs.read_raster(tmp_path / "intensity.tif"), whole.predict(per="ha"))
     assert_same_map(gs.read_raster(tmp_path / "intensity_se.tif"), whole.predict_se(per="ha"))
