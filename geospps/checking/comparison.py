@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from joblib import Parallel, delayed
+from joblib import delayed
 
 from data_adapters.errors import InputError
 from data_adapters.notes import Notes, listed
@@ -15,6 +15,7 @@ from geospps.geometry.grid import Grid
 from geospps.intensity.likelihood import NoMaximum, maximize_poisson
 from geospps.intensity.point_process_fit import PointProcessFit
 from geospps.intensity.result import IntensityFit
+from geospps.jobs import in_parallel
 from geospps.progress import progress
 from geospps.results.axes import GUIDE, LINE, axes
 
@@ -47,11 +48,7 @@ def compare_models(fits: Any, *, folds: int = 5, seed: Seed = 0) -> pd.DataFrame
     named = _named(fits, models)
     grid, fold_of_block = _folds(list(named.values()), whole("folds", folds, least=2), generator(seed))
     jobs = (delayed(_held_out)(fit, grid, fold_of_block, folds) for fit in named.values())
-    scores = pd.DataFrame(
-        dict(
-            zip(named, progress(Parallel(return_as="generator")(jobs), "Comparing", len(named)), strict=True)
-        )
-    )
+    scores = pd.DataFrame(dict(zip(named, progress(in_parallel(jobs), "Comparing", len(named)), strict=True)))
     if failed := [name for name in named if scores[name].isna().any()]:
         Notes().warn(
             f"In some fold, {listed(failed)} has a class or a knot with no events, and so no cross-validation score."

@@ -4,11 +4,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from joblib import Parallel, delayed
+from joblib import delayed
 
 from data_adapters.errors import InputError
 from geospps.choices import positive, whole
 from geospps.geometry.pattern import PointPattern
+from geospps.jobs import in_parallel
 from geospps.progress import progress
 from geospps.results.axes import BAND, GUIDE, LINE, axes
 from geospps.simulate.scatter import Scatter
@@ -43,7 +44,7 @@ def k_envelope(
     reach = default_reach(pattern) if max_distance is None else positive("max_distance", max_distance)
     radii = np.linspace(0, reach, DISTANCES + 1)[1:]
     jobs = (delayed(_simulated_k)(model, clustering, radii, each) for each in random.spawn(simulations))
-    simulated = progress(Parallel(return_as="generator")(jobs), "Simulating", simulations)
+    simulated = progress(in_parallel(jobs), "Simulating", simulations)
     roots = np.sqrt([_scaled_k(pattern, at_events[kept] * share, model, radii), *simulated])
     # The observed curve counts in the mean and the spread, so that all the curves are exchangeable.
     centre, spread = roots.mean(axis=0), np.maximum(roots.std(axis=0), 1e-12 * reach)

@@ -23,6 +23,7 @@ from geospps.geometry.pattern import PointPattern
 from geospps.geometry.window import locate
 from geospps.intensity.intensity_map import IntensityMap
 from geospps.intensity.surface import Surface
+from geospps.progress import stage
 from geospps.results.axes import Panel
 from geospps.results.coefficients import Coefficients
 from geospps.results.fit import CoefficientFit
@@ -52,6 +53,7 @@ class PointProcessFit(IntensityMap, CoefficientFit):
         """The events and the window that were fitted, less any ground with no data."""
         return self._score.pattern
 
+    @stage("Standard errors")
     def with_variance(self, variance: str | Variance) -> Self:
         """The same estimates with other standard errors. Nothing is refitted."""
         return replace(

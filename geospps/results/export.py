@@ -11,6 +11,7 @@ from data_adapters.maps import MapLayer, write_map
 from data_adapters.maps.qgis_project import project_xml
 from data_adapters.maps.stacking import on_one_scale
 from data_adapters.staging import staged
+from geospps.progress import stage
 from geospps.results.report import report_html
 from geospps.results.summary import Summary
 
@@ -18,6 +19,7 @@ from geospps.results.summary import Summary
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
+@stage("Exporting")
 def export_folder(
     folder: str | os.PathLike[str],
     layers: Sequence[MapLayer],

@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 
 from data_adapters.maps import MapLayer, draw, web_map
+from geospps.progress import stage
 from geospps.results.axes import Panel, sheet
 from geospps.results.coefficients import Coefficients
 from geospps.results.export import export_folder
@@ -60,6 +61,7 @@ class Fit(ABC):
         """The main map, on a folium web map."""
         return web_map(self._view())
 
+    @stage("Checking")
     def diagnose(self) -> Any:
         """A matplotlib figure of the plots that matter for this fit, each with a sentence on what it shows."""
         return sheet(self._panels())
