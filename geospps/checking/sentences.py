@@ -71,7 +71,7 @@ def _step(effects: Effects, layer: str, step: float | None) -> tuple[np.ndarray,
     size = None if step is None else positive(f"The step of {layer!r}", step)
     if alone and np.allclose(slopes, slopes[0], rtol=1e-6, atol=0):
         size = size or _round(high - low)
-        return slopes[:1] * size, [f"per {size:,.6g}{unit} of {layer}"]
+        return slopes[:1] * size, [f"per {size:,.6g}{unit or ' units'} of {layer}"]
     # Rounded, so that the sentence states the very values that are compared.
     digits = int(1 - np.floor(np.log10(size or high - low)))
     low = np.clip(round(low, digits), least, most)
