@@ -57,7 +57,9 @@ def _signature(value: Any) -> str:
     bare = [
         each.replace(annotation=each.empty) for each in signature.parameters.values() if each.name != "self"
     ]
-    return str(signature.replace(parameters=bare, return_annotation=signature.empty))
+    text = str(signature.replace(parameters=bare, return_annotation=signature.empty))
+    # A function as a default would show its address, which differs from run to run.
+    return re.sub(r"<function (\w+) at \w+>", r"\1", text)
 
 
 def _members(value: Any, described: dict[Any, str]) -> Iterator[str]:
