@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 
 from geospps.areal.tuning import Tuning
+from geospps.results.axes import axes
 
 
 def plot_tuning(tuning: Tuning, ax: Any) -> Any:
     import matplotlib.pyplot as plt
 
-    if ax is None:
-        _, ax = plt.subplots(figsize=(7, 4.5), layout="constrained")
+    ax = axes(ax, (7, 4.5))
     table, best = tuning.table, tuning.best
     if table["smoothing"].nunique() == 1:
         along = "sparsity"

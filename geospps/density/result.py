@@ -20,7 +20,7 @@ from geospps.design.analysis_grid import choose_grid
 from geospps.geometry.grid import Cells, Grid
 from geospps.geometry.pattern import PointPattern
 from geospps.intensity.surface import Surface
-from geospps.results.axes import Panel
+from geospps.results.axes import Panel, axes
 from geospps.results.fit import Fit
 
 
@@ -85,13 +85,11 @@ class DensityFit(Fit):
 
     def plot_criterion(self, ax: Any = None) -> Any:
         """Draw the rule's criterion against the bandwidth, and return the matplotlib axes."""
-        import matplotlib.pyplot as plt
-
         if (criterion := self._choice.criterion) is None:
             raise InputError(
                 "This bandwidth was not searched for, so it has no criterion: use a rule such as 'ppl'."
             )
-        ax = ax or plt.subplots(figsize=(6, 4), layout="constrained")[1]
+        ax = axes(ax, (6, 4))
         best, symbol = criterion[self.bandwidth], self.pattern.window.unit.symbol
         ax.plot(criterion.index, criterion, marker="." if len(criterion) < 50 else "")
         ax.axvline(self.bandwidth, color="0.3", linestyle="--", label=f"{self.bandwidth:.4g} {symbol}")
@@ -141,13 +139,11 @@ class DensityFit(Fit):
         return "Kernel intensity"
 
     def _facts(self) -> dict[str, str]:
-        window, kernel, locations = self.pattern.window, self._choice.kernel, len(self._events)
-        symbol, size = window.unit.symbol, " × ".join(f"{width:.4g}" for width in np.ravel(self.bandwidth))
+        kernel, symbol = self._choice.kernel, self.pattern.window.unit.symbol
+        size = " × ".join(f"{width:.4g}" for width in np.ravel(self.bandwidth))
         spread = "" if kernel.factors is None else f", from {kernel.narrowest:.4g} to {kernel.widest:.4g}"
         return {
-            "Events": f"{len(self.pattern):,}"
-            + (f" at {locations:,} locations" if locations < len(self.pattern) else ""),
-            "Window": window._describe(),
+            **self.pattern._facts(),
             "Bandwidth": f"{size} {symbol}{spread} ({self._choice.rule}; a Gaussian's standard deviation)",
             "Cells": f"{self._grid.width:.4g} {symbol}",
         }

@@ -111,12 +111,15 @@ class PointPattern:
     def __repr__(self) -> str:
         return f"<PointPattern: {counted(len(self), 'event')} in {self.window._describe()}>"
 
-    def _repr_html_(self) -> str:
+    def _facts(self) -> dict[str, str]:
         locations = len(self._sites[0])
-        facts = {
+        return {
             "Events": f"{len(self):,}" + f" at {locations:,} locations" * (locations < len(self)),
             "Window": self.window._describe(),
         }
+
+    def _repr_html_(self) -> str:
+        facts = self._facts()
         if self._attributes is not None and len(self._attributes.columns):
             facts["Attributes"] = listed(self._attributes.columns)
         return preview_html("Point pattern", facts, self.notes, self._maps())

@@ -189,11 +189,8 @@ class PointProcessFit(IntensityMap, CoefficientFit):
         return Notes([*self._model_notes, *self.variance._notes])
 
     def _facts(self) -> dict[str, str]:
-        first, _ = self.pattern._sites
-        repeats = f" at {len(first):,} locations" if len(first) < len(self.pattern) else ""
         return {
-            "Events": f"{len(self.pattern):,}{repeats}",
-            "Window": self.pattern.window._describe(),
+            **self.pattern._facts(),
             **self._model_facts,
             "Variance": self.variance._description,
         }

@@ -54,7 +54,7 @@ class Surface:
         if at is None:
             raster = self.cells.raster(values, self.window.crs, name, f"events per {area}")
             raster.values *= square_units
-            return _in_crs(raster, crs)
+            return in_crs(raster, crs)
         found = self.cells.find(locate(at, self.window, crs))
         note_outside(int((found < 0).sum()))
         return np.where(found >= 0, values[found] * square_units, np.nan)
@@ -92,7 +92,7 @@ def _shared_lengths(
     return csr_array((lengths[shared], (new[shared], old[shared])), shape=(count, old_count))
 
 
-def _in_crs(raster: Raster, crs: Any) -> Raster:
+def in_crs(raster: Raster, crs: Any) -> Raster:
     target = as_crs(crs)
     if target is None or same_crs(target, raster.crs):
         return raster

@@ -10,7 +10,7 @@ from data_adapters.errors import InputError
 from data_adapters.notes import Notes, counted
 from geospps.geometry.grid import Cells, Grid
 from geospps.geometry.window import locate
-from geospps.intensity.surface import _in_crs
+from geospps.intensity.surface import in_crs
 from geospps.kriging.survey import Survey
 from geospps.progress import stage
 
@@ -41,7 +41,7 @@ def map_surface(survey: Survey, grid: Grid, request: Request, name: str, quantit
         )
         cells = Cells.inside(grid, survey.window.polygon)
         values = _where_known(quantity, cells.centres, survey.trend.on_cells(cells))
-        return _in_crs(cells.raster(values, survey.window.crs, name), request.crs)
+        return in_crs(cells.raster(values, survey.window.crs, name), request.crs)
     xy = locate(request.at, survey.window, request.crs)
     values, located = np.full(len(xy), np.nan), np.isfinite(xy).all(axis=1)
     values[located] = _where_known(quantity, xy[located], survey.trend.at(xy[located]))

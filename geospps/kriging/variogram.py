@@ -8,6 +8,7 @@ import pandas as pd
 from geospps.kriging.covariance import Matern
 from geospps.kriging.ordering import nearest
 from geospps.kriging.sites import Sites
+from geospps.results.axes import axes
 
 _BINS = 15
 _MOST_SITES = 2000
@@ -25,9 +26,7 @@ def empirical_variogram(sites: Sites, residuals: np.ndarray, model: Matern) -> p
 
 
 def draw_variogram(bins: pd.DataFrame, model: Matern, unit: str, ax: Any) -> Any:
-    import matplotlib.pyplot as plt
-
-    ax = ax or plt.subplots(figsize=(6, 4), layout="constrained")[1]
+    ax = axes(ax, (6, 4))
     distances, sizes = np.linspace(0, 1.05 * bins["distance"].max(), 200), bins["pairs"] / bins["pairs"].max()
     ax.scatter(
         bins["distance"], bins["semivariance"], 10 + 70 * sizes, "0.25", label="samples, sized by their pairs"

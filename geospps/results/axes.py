@@ -14,10 +14,10 @@ class Panel(NamedTuple):
     draw: Callable[[Any], Any]
 
 
-def axes(ax: Any = None) -> Any:
+def axes(ax: Any = None, inches: tuple[float, float] = (6.4, 4.2)) -> Any:
     import matplotlib.pyplot as plt
 
-    return plt.subplots(figsize=(6.4, 4.2), layout="constrained")[1] if ax is None else ax
+    return plt.subplots(figsize=inches, layout="constrained")[1] if ax is None else ax
 
 
 def ratio_axis(axis: Any) -> None:

@@ -24,7 +24,7 @@ from geospps.geometry.window import locate
 from geospps.intensity.fitted_layers import FittedLayers
 from geospps.intensity.intensity_map import cell_map, delta_errors, map_name, map_of_means
 from geospps.intensity.result import IntensityFit
-from geospps.intensity.surface import _in_crs, note_outside
+from geospps.intensity.surface import in_crs, note_outside
 from geospps.progress import stage
 from geospps.tiled.block_scores import BlockScore
 from geospps.tiled.prediction import Predictor
@@ -117,7 +117,7 @@ class TiledFit(IntensityFit):
         image = np.full(grid.shape, np.nan)
         for row, column, part in self._predictor.images(covariance, square_units):
             image[row : row + part.shape[0], column : column + part.shape[1]] = part
-        return _in_crs(Raster(image, grid.transform, window.crs, name=name, unit=f"events per {area}"), crs)
+        return in_crs(Raster(image, grid.transform, window.crs, name=name, unit=f"events per {area}"), crs)
 
     def _polygon_sums(self, shapes: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         sums = self._predictor.polygon_sums(shapes)
