@@ -15,36 +15,9 @@ from data_adapters.errors import InputError
 from data_adapters.notes import listed
 
 RASTER_SUFFIXES = (
-    *(
-        ".tif",
-        ".tiff",
-        ".gtiff",
-        ".vrt",
-        ".img",
-        ".asc",
-        ".nc",
-        ".nc4",
-        ".grd",
-        ".bil",
-        ".bsq",
-        ".bip",
-        ".flt",
-    ),
-    *(
-        ".hgt",
-        ".dem",
-        ".dt1",
-        ".dt2",
-        ".jp2",
-        ".png",
-        ".adf",
-        ".sdat",
-        ".rst",
-        ".hdf",
-        ".h5",
-        ".grib",
-        ".grb2",
-    ),
+    *(".tif", ".tiff", ".gtiff", ".vrt", ".img", ".asc", ".nc", ".nc4", ".grd"),
+    *(".bil", ".bsq", ".bip", ".flt", ".hgt", ".dem", ".dt1", ".dt2", ".jp2"),
+    *(".png", ".adf", ".sdat", ".rst", ".hdf", ".h5", ".grib", ".grb2"),
 )
 
 

@@ -11,7 +11,7 @@ from typing import Any, TypeAlias
 import pandas as pd
 
 from data_adapters.errors import InputError
-from data_adapters.limits import MAX_MEGABYTES
+from data_adapters.limits import MAX_MEGABYTES, check_megabytes, check_parquet
 from data_adapters.notes import Notes, listed, notes_of
 from data_adapters.row_filter import rows_where
 from data_adapters.sources import existing_path
@@ -67,7 +67,7 @@ def read_table(
     if isinstance(source, pd.DataFrame):
         return _filtered(source.copy(), where, "the table", Notes(notes_of(source)))
     path = _existing_file(source)
-    _check_options(separator, decimal, header, max_megabytes)
+    _check_options(separator, decimal, header)
     notes = Notes()
     try:
         kind = _kind(path)
@@ -102,15 +102,13 @@ def _existing_file(source: object) -> Path:
     return path
 
 
-def _check_options(separator: object, decimal: object, header: object, max_megabytes: object) -> None:
+def _check_options(separator: object, decimal: object, header: object) -> None:
     if separator is not None and not (isinstance(separator, str) and len(separator.encode()) == 1):
         raise InputError(f"separator must be one character, such as ';', not {separator!r}.")
     if decimal not in (None, ".", ","):
         raise InputError(f"decimal must be '.' or ',', not {decimal!r}.")
     if header is not None and not (isinstance(header, int) and header >= 1):
         raise InputError(f"header is the row of the column names, counting from 1, not {header!r}.")
-    if not (isinstance(max_megabytes, int | float) and max_megabytes > 0):
-        raise InputError(f"max_megabytes must be a positive number, not {max_megabytes!r}.")
 
 
 def _kind(path: Path) -> str:
@@ -127,28 +125,20 @@ def _kind(path: Path) -> str:
     return "gzip" if start[:2] == b"\x1f\x8b" else "text"
 
 
-def _check_size(size: float, path: Path, max_megabytes: float) -> None:
-    if size > max_megabytes * _MEGABYTE:
-        raise InputError(
-            f"{path.name} holds more than the limit of {max_megabytes:,g} MB. If it fits in memory, "
-            "read it with read_table(..., max_megabytes=) and a higher limit."
-        )
-
-
 def _unpacked(path: Path, kind: str, member: str | int | None, max_megabytes: float) -> bytes:
     if kind == "zip":
         with zipfile.ZipFile(path) as archive:
             name = _one_of(_tables_in(archive, member), member, path)
-            _check_size(archive.getinfo(name).file_size, path, max_megabytes)
+            check_megabytes(archive.getinfo(name).file_size, max_megabytes, path.name)
             return archive.read(name)
     if kind == "gzip":
         content = io.BytesIO()
         with gzip.open(path) as file:
             while chunk := file.read(_MEGABYTE):
                 content.write(chunk)
-                _check_size(content.tell(), path, max_megabytes)
+                check_megabytes(content.tell(), max_megabytes, path.name)
         return content.getvalue()
-    _check_size(path.stat().st_size, path, max_megabytes)
+    check_megabytes(path.stat().st_size, max_megabytes, path.name)
     return path.read_bytes()
 
 
@@ -176,7 +166,7 @@ def _workbook_cells(
     import openpyxl
 
     with zipfile.ZipFile(path) as archive:
-        _check_size(sum(member.file_size for member in archive.infolist()), path, max_megabytes)
+        check_megabytes(sum(member.file_size for member in archive.infolist()), max_megabytes, path.name)
     with path.open("rb") as file:
         try:
             book = openpyxl.load_workbook(file, read_only=True, data_only=True)
@@ -201,9 +191,7 @@ def _read_parquet(path: Path, max_megabytes: float, notes: Notes) -> pd.DataFram
     import pyarrow.parquet
 
     try:
-        metadata = pyarrow.parquet.read_metadata(path)
-        stored = sum(metadata.row_group(group).total_byte_size for group in range(metadata.num_row_groups))
-        _check_size(max(stored, 8 * metadata.num_rows * metadata.num_columns), path, max_megabytes)
+        check_parquet(pyarrow.parquet.read_metadata(path), max_megabytes, path.name)
         frame = pd.read_parquet(path)
     except pyarrow.ArrowException as error:
         raise InputError(f"{path.name} is a damaged Parquet file: write it again.") from error

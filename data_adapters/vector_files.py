@@ -17,7 +17,7 @@ from data_adapters.attribute_encoding import read_decoded
 from data_adapters.clipping import Outline
 from data_adapters.crs import as_crs
 from data_adapters.errors import InputError
-from data_adapters.limits import MAX_MEGABYTES, check_megabytes
+from data_adapters.limits import MAX_MEGABYTES, check_megabytes, check_parquet
 from data_adapters.notes import Notes, listed, notes_of
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xlsm", ".xls", ".gz")
@@ -80,11 +80,7 @@ def _read_parquet(path: Path, options: FileOptions, notes: Notes) -> pd.DataFram
     try:
         metadata = pyarrow.parquet.read_metadata(path)
         if b"geo" in (metadata.metadata or {}):
-            groups = map(metadata.row_group, range(metadata.num_row_groups))
-            size = max(
-                sum(group.total_byte_size for group in groups), 8 * metadata.num_rows * metadata.num_columns
-            )
-            check_megabytes(size, options.max_megabytes, path.name)
+            check_parquet(metadata, options.max_megabytes, path.name)
             return gpd.read_parquet(path)
     except InputError:
         raise

@@ -41,6 +41,9 @@ def read_layer(
 
     With `single_points`, each point of a MultiPoint gets a row.
     """
+    if not isinstance(source, pd.DataFrame | pd.Series):
+        # A point pattern stands for its events.
+        source = getattr(source, "_frame", source)
     path = existing_path(source) if is_path(source) else None
     earlier, notes, skipped = getattr(source, "attrs", {}), Notes(notes_of(source)), 0
     label = path.name if path else earlier.get("label", role)
@@ -97,8 +100,6 @@ def _from_object(source: Any, label: str) -> pd.DataFrame:
         return pd.DataFrame(source)
     if isinstance(source, pd.DataFrame):
         return source
-    if hasattr(source, "_frame"):
-        return source._frame
     if isinstance(source, gpd.GeoSeries):
         return gpd.GeoDataFrame(geometry=source.rename("geometry"))
     if isinstance(source, shapely.Geometry):

@@ -16,13 +16,14 @@ from .checking.comparison import plot_comparison as plot_comparison
 from .density.fit import fit_density as fit_density
 from .design.distance import Distance as Distance
 from .design.polygon_column import Column as Column
-from .geometry.cells import grid_cells as grid_cells
 from .geometry.counting import count_points as count_points
 from .geometry.graph import contiguity_graph as contiguity_graph
 from .geometry.graph import incidence_matrix as incidence_matrix
 from .geometry.graph import laplacian as laplacian
 from .geometry.pattern import PointPattern as PointPattern
+from .geometry.squares import grid_cells as grid_cells
 from .geometry.zonal import zonal_means as zonal_means
+from .groups import fit_by_group as fit_by_group
 from .intensity.dirichlet import Dirichlet as Dirichlet
 from .intensity.fit import fit_intensity as fit_intensity
 from .intensity.logistic import Logistic as Logistic
@@ -35,7 +36,6 @@ from .semiparametric.kernel import Kernel as Kernel
 from .semiparametric.links import Softplus as Softplus
 from .semiparametric.spline import Spline as Spline
 from .storage.loading import load as load
-from .tiled.groups import fit_by_group as fit_by_group
 from .variance.bootstrap import BlockBootstrap as BlockBootstrap
 from .variance.lgcp import LGCP as LGCP
 from .variance.second_order import k_function as k_function

@@ -2,7 +2,7 @@
 
 import math
 import numbers
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import TypeVar
 
 import numpy as np
@@ -19,6 +19,11 @@ def choose(argument: str, value: object, choices: Mapping[str, Choice]) -> Choic
     if isinstance(value, str) and value.lower() in choices:
         return choices[value.lower()]
     raise InputError(f"{argument}={value!r} is not known: choose from {listed(choices, most=20)}.")
+
+
+def one_of(argument: str, value: object, names: Iterable[str]) -> str:
+    """`value` as it is spelt among the `names`."""
+    return choose(argument, value, {name: name for name in names})
 
 
 def positive(argument: str, value: object, *, or_zero: bool = False) -> float:

@@ -11,8 +11,9 @@ import pandas as pd
 from data_adapters.errors import DataWarning, InputError
 from data_adapters.notes import Notes, counted, listed
 from data_adapters.sources import did_you_mean
-from geospps.design.formula import Formula, Terms, evaluate
+from geospps.design.formula import Formula, evaluate
 from geospps.design.rank import check_finite
+from geospps.design.terms import Terms
 
 
 def numeric_column(table: pd.DataFrame, source: Any, role: str) -> np.ndarray:

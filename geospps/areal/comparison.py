@@ -8,9 +8,9 @@ from joblib import delayed
 
 from data_adapters.errors import InputError
 from data_adapters.notes import Notes, listed
+from geospps.areal.area_fit import AreaFit
 from geospps.areal.effects import named_fits
 from geospps.areal.folds import LOSSES, loss_for, make_folds
-from geospps.areal.results import AreaFit
 from geospps.choices import Seed, generator, whole
 from geospps.jobs import in_parallel
 from geospps.progress import progress, stage

@@ -12,7 +12,7 @@ from geospps.areal.effects import forest
 from geospps.progress import progress, stage
 
 if TYPE_CHECKING:
-    from geospps.areal.results import AreaFit
+    from geospps.areal.area_fit import AreaFit
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -22,7 +22,8 @@ from geospps.areal import columns
 from geospps.areal.identifiability import check_separation, check_terms, is_new_direction
 from geospps.areal.problem import Problem
 from geospps.choices import positive
-from geospps.design.formula import Formula, Terms, parse_formula
+from geospps.design.formula import Formula, parse_formula
+from geospps.design.terms import Terms
 from geospps.geometry.areas import centres_of, planar_areas
 from geospps.geometry.graph import neighbours
 from geospps.progress import stage

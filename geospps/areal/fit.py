@@ -10,7 +10,7 @@ from geospps.areal.identifiability import check_graph
 from geospps.areal.penalized import ArealFit, penalized_fit
 from geospps.areal.solvers import SOLVERS
 from geospps.areal.tuning import Search
-from geospps.choices import Seed, choose, generator, positive, whole
+from geospps.choices import Seed, generator, one_of, positive, whole
 from geospps.progress import stage
 
 
@@ -61,15 +61,15 @@ def fit_areal(
         The number of folds in cross-validation, and what draws them.
     """
     search = Search(
-        fusion=_name("fusion", fusion, SOLVERS["newton"]),
+        fusion=one_of("fusion", fusion, SOLVERS["newton"]),
         smoothing=None if smoothing is None else positive("smoothing", smoothing),
         sparsity=None if sparsity is None else positive("sparsity", sparsity, or_zero=True),
         ridge=positive("ridge", ridge, or_zero=True),
-        solver=_name("solver", solver, SOLVERS),
+        solver=one_of("solver", solver, SOLVERS),
         folds=whole("folds", folds, least=2),
         seed=int(generator(seed).integers(2**63)),
     )
-    chosen = None if variance is None else _name("variance", variance, VARIANCES)
+    chosen = None if variance is None else one_of("variance", variance, VARIANCES)
     notes = Notes()
     data = read_area_data(areas, formula, exposure, graph, notes)
     check_graph(data, notes, free_levels=not search.ridge)
@@ -78,7 +78,3 @@ def fit_areal(
     chosen = chosen or default_variance(data.problem, search.fusion)
     check_variance(chosen, data.problem, search.fusion)
     return penalized_fit(data, search, chosen, notes)
-
-
-def _name(argument: str, value: object, names: Any) -> str:
-    return choose(argument, value, {name: name for name in names})

@@ -12,7 +12,7 @@ from geospps.areal.rasterizing import burn
 from geospps.areal.uncertainty import FUSED
 
 if TYPE_CHECKING:
-    from geospps.areal.results import AreaFit
+    from geospps.areal.area_fit import AreaFit
 
 _RISK = "unexplained risk (log rate ratio)"
 

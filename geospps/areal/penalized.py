@@ -12,11 +12,11 @@ from data_adapters.errors import InputError
 from data_adapters.maps import MapLayer
 from data_adapters.notes import Notes, counted
 from geospps.areal import maps
+from geospps.areal.area_fit import AreaFit, Per
 from geospps.areal.data import AreaData
 from geospps.areal.debiasing import VARIANCES, Inference, check_variance
 from geospps.areal.linear_system import cohesion
 from geospps.areal.problem import Penalty, Problem, Solution, objective
-from geospps.areal.results import AreaFit, Per
 from geospps.areal.solvers import SOLVERS
 from geospps.areal.tuning import Search, Tuning, choose_penalty, with_cohesion
 from geospps.areal.tuning_plot import plot_tuning

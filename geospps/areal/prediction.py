@@ -23,7 +23,7 @@ from geospps.geometry.graph import touching
 from geospps.progress import stage
 
 if TYPE_CHECKING:
-    from geospps.areal.results import AreaFit
+    from geospps.areal.area_fit import AreaFit
 
 
 @dataclass(frozen=True)

@@ -9,13 +9,13 @@ import pandas as pd
 from data_adapters.errors import InputError
 from data_adapters.notes import Notes
 from data_adapters.units import unit_of
+from geospps.areal.area_fit import AreaFit
 from geospps.areal.data import AreaData, read_area_data
 from geospps.areal.identifiability import check_graph
 from geospps.areal.mixed_model import STRUCTURES, MixedEstimate, fit_mixed_model, predict_effects
 from geospps.areal.problem import Problem, Solution
-from geospps.areal.results import AreaFit
 from geospps.areal.uncertainty import BaselineError
-from geospps.choices import choose, whole
+from geospps.choices import one_of, whole
 
 _TITLES = {"bym": "BYM", "iid": "independent", "exponential": "exponential"}
 
@@ -41,7 +41,7 @@ def fit_random_effects(
     max_areas
         The limit of "exponential", whose matrices are dense: memory grows with n² and time with n³.
     """
-    structure = choose("structure", structure, {name: name for name in STRUCTURES})
+    structure = one_of("structure", structure, STRUCTURES)
     notes = Notes()
     data = read_area_data(areas, formula, exposure, graph, notes)
     if structure == "exponential" and len(data.areas) > whole("max_areas", max_areas):

@@ -48,7 +48,6 @@ def _load_layers(arguments: argparse.Namespace) -> None:
     names = ("x", "y", "layer", "where", "encoding", "max_megabytes")
     given = {name: getattr(arguments, name) for name in names}
     arguments.points = geospps.read_points(arguments.points, crs=arguments.points_crs, **given)
-    arguments.x = arguments.y = None
     arguments.window = geospps.read_polygons(
         arguments.window,
         crs=arguments.window_crs,
@@ -132,3 +131,10 @@ def _by_name(arguments: argparse.Namespace, flag: str, names: Collection[str]) -
             )
         chosen[name] = text[len(name) + 1 :]
     return chosen
+
+
+def number_or_name(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        return text

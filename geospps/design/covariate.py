@@ -6,7 +6,7 @@ from types import MappingProxyType
 
 import numpy as np
 
-from geospps.geometry.grid import COMPASS, Cells, Grid
+from geospps.geometry.grid import COMPASS, HAIR, Cells, Grid
 
 
 class Covariate(ABC):
@@ -36,6 +36,10 @@ class Covariate(ABC):
             if len(unknown):
                 values[unknown] = self.at(xy[unknown] + step)
         return values
+
+    def at_or_near(self, xy: np.ndarray, cells: float = HAIR) -> np.ndarray:
+        """As `at`, but where a raster has no data, a value from within so many of its cells."""
+        return np.array(self.at(xy), dtype=float)
 
     def is_constant_on(self, grid: Grid) -> bool:
         """Whether each cell of the grid has one value throughout."""

@@ -13,7 +13,8 @@ from data_adapters.notes import Notes, counted, notes_of
 from data_adapters.points import read_points
 from data_adapters.vectors import read_layer
 from geospps.design.covariate import Covariate
-from geospps.geometry.window import Window, bring, crs_of_layer
+from geospps.geometry.placing import bring, crs_of_layer
+from geospps.geometry.window import Window
 
 # A layer this many window sizes away is in the wrong place.
 FAR_AWAY = 50

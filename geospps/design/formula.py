@@ -1,14 +1,12 @@
-"""Formulas: which variables they need, and the matrix that they make of a table."""
+"""Formulas and single expressions: reading them, and which variables they need."""
 
 import ast
 import builtins
 import re
 import warnings
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
-from copy import copy
-from dataclasses import dataclass, field
-from functools import partial
+from dataclasses import dataclass
 from typing import Any
 
 import formulaic
@@ -23,10 +21,7 @@ from data_adapters.sources import did_you_mean
 from geospps.design.aliases import Aliased
 from geospps.design.shares import alr
 
-Classes = Mapping[str, Mapping[int, str]]
-
 FUNCTIONS = {"alr": alr, "sqrt": np.sqrt, "log1p": np.log1p}
-ROWS_AT_ONCE = 500_000
 
 
 @dataclass(frozen=True)
@@ -40,69 +35,8 @@ class Formula:
     categorical: tuple[str, ...]
 
     @property
-    def _aliased(self) -> Aliased:
-        return Aliased.of(self.right, self.variables, _is_function)
-
-
-@dataclass(frozen=True, eq=False)
-class Terms:
-    """The columns of a formula's right side, with the knots, centres and classes that it has learnt."""
-
-    formula: Formula
-    spec: Any
-    classes: Classes = field(default_factory=dict)
-
-    @classmethod
-    def learn(cls, formula: Formula, table: pd.DataFrame, classes: Classes | None = None) -> "Terms":
-        """`classes` names the codes of coded variables, so that terms read `C(landuse)[T.farm]`."""
-        aliased = formula._aliased
-        data, context = _namespace(formula, table, classes or {})
-        with _explained(formula.right, aliased):
-            matrix = formulaic.model_matrix(aliased.code, data, context=context, na_action="ignore")
-        return cls(formula, matrix.model_spec, classes or {})
-
-    @property
-    def names(self) -> list[str]:
-        aliased = self.formula._aliased
-        return [aliased.restore(str(name)) for name in self.spec.column_names]
-
-    def columns_by_term(self) -> dict[str, list[int]]:
-        """The positions of each term's columns, the intercept apart."""
-        restore = self.formula._aliased.restore
-        return {
-            restore(str(term)): list(at) for term, at in self.spec.term_indices.items() if term.degree and at
-        }
-
-    def columns_of(self, name: str) -> list[int]:
-        """The columns of the term `name`, or of every term that uses the variable `name`."""
-        aliased, columns = self.formula._aliased, []
-        for term, at in self.spec.term_indices.items():
-            used = [
-                _variables_of(factor, aliased, self.formula.variables, "layer", name)[0]
-                for factor in term.factors
-            ]
-            if any(name in each for each in used) or aliased.restore(str(term)).replace(
-                " ", ""
-            ) == name.replace(" ", ""):
-                columns += at
-        return columns
-
-    def matrix(self, table: pd.DataFrame) -> np.ndarray:
-        """A row for each row of the table. None is dropped: what cannot be computed is NaN or infinite."""
-        matrix = np.empty((len(table), len(self.names)), order="F")
-        for start in range(0, len(table), ROWS_AT_ONCE):
-            rows = in_double(table.iloc[start : start + ROWS_AT_ONCE])
-            data, context = _namespace(self.formula, rows, self.classes)
-            with _explained(self.formula.right, self.formula._aliased):
-                columns = self.spec.get_model_matrix(data, context=context)
-                matrix[start : start + len(rows)] = columns.to_numpy(dtype=float, na_value=np.nan)
-        return matrix
-
-
-def in_double(table: pd.DataFrame) -> pd.DataFrame:
-    """Large tables are kept in the rasters' single precision, and computed with in double."""
-    singles = [name for name, kind in table.dtypes.items() if kind == np.float32]
-    return table.astype(dict.fromkeys(singles, float)) if singles else table
+    def aliased(self) -> Aliased:
+        return Aliased.of(self.right, self.variables, is_function)
 
 
 def parse_formula(text: str, available: Collection[str], noun: str = "layer") -> Formula:
@@ -110,15 +44,15 @@ def parse_formula(text: str, available: Collection[str], noun: str = "layer") ->
     if not isinstance(text, str) or not text.strip():
         raise InputError(f"A formula is text such as 'elev + grad', or '1' for a constant; not {text!r}.")
     left, right = _sides(text)
-    aliased = Aliased.of(right, available, _is_function)
-    with _explained(text, aliased, available):
+    aliased = Aliased.of(right, available, is_function)
+    with explained(text, aliased, available):
         parsed = formulaic.Formula(aliased.code)
     if not isinstance(parsed, formulaic.SimpleFormula):
         raise InputError(f"The formula {text!r} has several parts: it may have one '~', and no '|'.")
     variables: list[str] = []
     categorical: list[str] = []
     for factor in (factor for term in parsed for factor in term.factors):
-        used, classed = _variables_of(factor, aliased, available, noun, text)
+        used, classed = factor_variables(factor, aliased, available, noun, text)
         variables, categorical = variables + used, categorical + classed
     if "Intercept" in variables:
         raise InputError(f"'Intercept' is the name of the constant term: give that {noun} another.")
@@ -132,7 +66,7 @@ def expression_variables(expression: str, available: Collection[str], noun: str 
     """The variables of one Python expression, such as an offset or a response. A bare name needs no backticks."""
     if expression in available:
         return (expression,)
-    aliased = Aliased.of(expression, available, _is_function)
+    aliased = Aliased.of(expression, available, is_function)
     return tuple(dict.fromkeys(_python_variables(aliased.code, aliased, available, noun)[0]))
 
 
@@ -141,12 +75,12 @@ def evaluate(expression: str, table: pd.DataFrame) -> np.ndarray:
     from formulaic.utils.stateful_transforms import stateful_eval
 
     columns = {str(name): column for name, column in table.items()}
-    aliased = Aliased.of(expression, columns, _is_function)
-    with _explained(expression, aliased):
+    aliased = Aliased.of(expression, columns, is_function)
+    with explained(expression, aliased):
         if expression in table.columns:
             values = table[expression]
         else:
-            names = {name: column for name, column in columns.items() if not _is_function(name)}
+            names = {name: column for name, column in columns.items() if not is_function(name)}
             names |= {alias: columns[name] for alias, name in aliased.aliases.items()}
             names |= {**TRANSFORMS, **FUNCTIONS, "Q": columns.__getitem__}
             values = stateful_eval(aliased.code, names, None, None, None)
@@ -163,7 +97,7 @@ def _sides(text: str) -> tuple[str, str]:
     return "", text.strip()
 
 
-def _variables_of(
+def factor_variables(
     factor: Any, aliased: Aliased, available: Collection[str], noun: str, text: str
 ) -> tuple[list[str], list[str]]:
     """The variables of one of formulaic's factors, and those of them that it reads as classes."""
@@ -178,18 +112,18 @@ def _python_variables(
     code: str, aliased: Aliased, available: Collection[str], noun: str
 ) -> tuple[list[str], list[str]]:
     expression, quoted = aliased.restore(code), aliased.aliases
-    with _explained(expression, aliased, available):
+    with explained(expression, aliased, available):
         nodes = list(ast.walk(ast.parse(code.strip(), mode="eval")))
     calls = [(node.func, node.args) for node in nodes if isinstance(node, ast.Call)]
     for function, _ in calls:
-        if isinstance(function, ast.Name) and not _is_function(function.id):
+        if isinstance(function, ast.Name) and not is_function(function.id):
             raise InputError(
                 f"The function {function.id!r} in {expression!r} is not known: use numpy's (np.log), "
                 "or I, C, bs, cr, poly, scale, center or alr."
             )
     called = [function for function, _ in calls]
     identifiers = [node.id for node in nodes if isinstance(node, ast.Name) and node not in called]
-    names = [quoted.get(each, each) for each in identifiers if not _is_function(each)]
+    names = [quoted.get(each, each) for each in identifiers if not is_function(each)]
     firsts = [(function.id, args[0]) for function, args in calls if isinstance(function, ast.Name) and args]
     names += [str(first.value) for name, first in firsts if name == "Q" and isinstance(first, ast.Constant)]
     used = [_known(name, available, noun, expression) for name in names]
@@ -201,7 +135,7 @@ def _python_variables(
     return used, classed
 
 
-def _is_function(name: str) -> bool:
+def is_function(name: str) -> bool:
     return name in TRANSFORMS or name in FUNCTIONS or hasattr(builtins, name)
 
 
@@ -223,42 +157,8 @@ def _backticks_hint(text: str, available: Collection[str]) -> str:
     return f" Write `{max(unquoted, key=len)}` in backticks." if unquoted else ""
 
 
-def _namespace(
-    formula: Formula, table: pd.DataFrame, classes: Classes
-) -> tuple[pd.DataFrame, dict[str, Any]]:
-    """The data and the context for formulaic. No column may hide a function of its name."""
-    table = table.reset_index(drop=True)
-    data = table[[name for name in formula.variables if not _is_function(name)]]
-    aliased = {alias: table[name] for alias, name in formula._aliased.aliases.items()}
-    return data, {**FUNCTIONS, "C": partial(_as_classes, classes), "Q": table.__getitem__, **aliased}
-
-
-def _as_classes(classes: Classes, data: Any, contrasts: Any = None, **options: Any) -> Any:
-    """formulaic's `C`, with codes shown as whole numbers, or by their names where they have some."""
-    series = pd.Series(np.asarray(data)) if not isinstance(data, pd.Series) else data
-    if series.dtype.kind != "f" or not (series % 1 == 0).all():
-        return TRANSFORMS["C"](data, contrasts, **options)
-    names = classes.get(str(series.name), {})
-
-    def label(code: Any) -> Any:
-        return names.get(int(code), str(int(code))) if names and isinstance(code, int | float) else code
-
-    codes, positions = np.unique(series.to_numpy().astype(int), return_inverse=True)
-    labels = [label(code) for code in codes.tolist()]
-    # Codes that share a name are one class.
-    labelled = pd.Categorical(
-        np.array(labels, dtype=object)[positions], categories=list(dict.fromkeys(labels))
-    )
-    if hasattr(contrasts, "base") and not isinstance(contrasts, type):
-        contrasts = copy(contrasts)
-        contrasts.base = label(contrasts.base)
-    if options.get("levels") is not None:
-        options["levels"] = [label(level) for level in options["levels"]]
-    return TRANSFORMS["C"](pd.Series(labelled, index=series.index), contrasts, **options)
-
-
 @contextmanager
-def _explained(text: str, aliased: Aliased, available: Collection[str] = ()) -> Iterator[None]:
+def explained(text: str, aliased: Aliased, available: Collection[str] = ()) -> Iterator[None]:
     """Turn whatever a formula raises into one line."""
     try:
         with np.errstate(all="ignore"), warnings.catch_warnings():

@@ -18,7 +18,7 @@ class FunctionCovariate(Covariate):
         self.function, self.name, self.window = function, name, window
 
     def at(self, xy: np.ndarray) -> np.ndarray:
-        x, y = move_xy(xy, self.window.crs, self.window.given_crs).T.copy()
+        x, y = move_xy(xy, self.window.crs, self.window._given_crs).T.copy()
         try:
             with np.errstate(all="ignore"):
                 values = np.broadcast_to(np.asarray(self.function(x, y), dtype=float), x.shape)
@@ -28,3 +28,15 @@ class FunctionCovariate(Covariate):
                 f"location (np.vectorize can help), but: {error}"
             ) from error
         return np.where(np.isfinite(values), values, np.nan)
+
+
+def x_axis(x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    return x
+
+
+def y_axis(x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    return y
+
+
+# The layers that every formula has.
+AXES = {"x": x_axis, "y": y_axis}

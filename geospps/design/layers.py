@@ -9,12 +9,13 @@ import pandas as pd
 import shapely
 
 from data_adapters.errors import InputError
+from data_adapters.limits import MAX_CELLS
 from data_adapters.notes import Notes, listed
 from data_adapters.raster_reading import is_raster
 from data_adapters.vectors import read_layer
 from geospps.design.covariate import Covariate
 from geospps.design.distance import Distance
-from geospps.design.function_covariate import FunctionCovariate
+from geospps.design.function_covariate import AXES, FunctionCovariate
 from geospps.design.polygon_column import Column
 from geospps.design.raster_covariate import RasterCovariate
 from geospps.geometry.window import Window
@@ -31,7 +32,7 @@ def named_sources(covariates: Any) -> dict[str, Any]:
             f"not a {type(covariates).__name__}."
         )
     sources = {str(name): source for name, source in (covariates or {}).items()}
-    return sources | {name: axis for name, axis in (("x", _x), ("y", _y)) if name not in sources}
+    return sources | {name: axis for name, axis in AXES.items() if name not in sources}
 
 
 def read_covariates(
@@ -39,6 +40,11 @@ def read_covariates(
 ) -> dict[str, Covariate]:
     """Read the layers called `names`, and no others."""
     return {name: _read(sources[name], name, window, max_cells, notes) for name in dict.fromkeys(names)}
+
+
+def read_covariate(source: Any, name: str, window: Window, notes: Notes) -> Covariate:
+    """One layer that stands outside any formula."""
+    return _read(source, name, window, MAX_CELLS, notes)
 
 
 def as_table(
@@ -60,14 +66,6 @@ def source_and_part(source: Any) -> tuple[Any, str | int | None]:
     """A layer may be given with a band or a column, as a pair."""
     is_pair = isinstance(source, tuple) and len(source) == 2 and isinstance(source[1], str | int)
     return source if is_pair else (source, None)
-
-
-def _x(x: np.ndarray, y: np.ndarray) -> np.ndarray:
-    return x
-
-
-def _y(x: np.ndarray, y: np.ndarray) -> np.ndarray:
-    return y
 
 
 def _read(source: Any, name: str, window: Window, max_cells: int, notes: Notes) -> Covariate:

@@ -40,7 +40,7 @@ class Overlay:
     def table_at(self, xy: np.ndarray) -> pd.DataFrame:
         """The covariates at locations in the window."""
         found = self.cell_of(xy)
-        values = {name: self._values_at(name, xy, found) for name in self.covariates}
+        values = {name: self.values_at(name, xy, found) for name in self.covariates}
         return as_table(values, self.covariates, len(xy))
 
     def cell_of(self, xy: np.ndarray) -> np.ndarray:
@@ -61,7 +61,7 @@ class Overlay:
             self, pattern=pattern, cells=kept, values={k: v[~lost] for k, v in self.values.items()}
         )
 
-    def _values_at(self, name: str, xy: np.ndarray, found: np.ndarray | None = None) -> np.ndarray:
+    def values_at(self, name: str, xy: np.ndarray, found: np.ndarray | None = None) -> np.ndarray:
         """The covariate's own value where it varies within cells and is known; else the cell's."""
         values, covariate = (
             self.values[name][self.cell_of(xy) if found is None else found],
@@ -134,7 +134,7 @@ def _nodes(cells: Cells, window: Window) -> np.ndarray:
 
 def _without_empty_classes(laid: Overlay, name: str, notes: Notes) -> Overlay:
     codes = check_classes(name, np.unique(laid.values[name]))
-    empty = np.setdiff1d(codes, laid._values_at(name, laid.pattern.xy))
+    empty = np.setdiff1d(codes, laid.values_at(name, laid.pattern.xy))
     cause = no_events_in(empty.tolist(), laid.covariates[name], name)
     return laid.without(np.isin(laid.values[name], empty), cause, notes)
 

@@ -18,7 +18,8 @@ from data_adapters.polygons import read_polygons, valid_polygon
 from data_adapters.sources import did_you_mean
 from geospps.design.covariate import Covariate
 from geospps.geometry.grid import HAIR, Cells
-from geospps.geometry.window import Window, bring
+from geospps.geometry.placing import bring
+from geospps.geometry.window import Window
 
 # Polygons that overlap by less than this share of the window were only digitised loosely.
 LOOSE_EDGES = 1e-3

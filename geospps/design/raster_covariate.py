@@ -6,16 +6,18 @@ from typing import Any
 import numpy as np
 import shapely
 
+from data_adapters.band import Band, on_turn_of
 from data_adapters.crs import check_not_degrees, move_shapes, move_xy, same_crs
 from data_adapters.errors import InputError
 from data_adapters.notes import Notes, counted
 from data_adapters.raster import ON_EDGE, Raster, from_pixels, grid_bounds, to_pixels
-from data_adapters.raster_reading import Band, on_turn_of, open_band
+from data_adapters.raster_reading import open_band
 from data_adapters.warping import warp
 from geospps.design.covariate import Covariate
 from geospps.geometry.coverage import coverage
-from geospps.geometry.grid import COMPASS, Cells, Grid
-from geospps.geometry.window import Window, crs_of_layer
+from geospps.geometry.grid import COMPASS, HAIR, Cells, Grid
+from geospps.geometry.placing import crs_of_layer
+from geospps.geometry.window import Window
 
 # Grids whose lines are this near, in cells, differ only by rounding.
 ROUNDING = 1e-3
@@ -56,6 +58,12 @@ class RasterCovariate(Covariate):
 
     def at(self, xy: np.ndarray) -> np.ndarray:
         return self.raster._at(move_xy(xy, self.window.crs, self.raster.crs))
+
+    def at_or_near(self, xy: np.ndarray, cells: float = HAIR) -> np.ndarray:
+        values = self.at(xy)
+        if (unknown := np.isnan(values)).any():
+            values[unknown] = self.near(xy[unknown], cells * self.cell_size)
+        return values
 
     def on_cells(self, cells: Cells, nodes: np.ndarray | None) -> np.ndarray:
         own = self.grid

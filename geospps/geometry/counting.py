@@ -20,7 +20,7 @@ def count_points(points: Any, areas: Any) -> pd.Series:
     A point on a shared border, or where areas overlap, counts once. Points in no area are counted in a
     `DataWarning` and in `attrs["notes"]`. The two layers may be in different CRSs.
     """
-    polygons, events = read_polygons(areas), read_points(getattr(points, "_frame", points))
+    polygons, events = read_polygons(areas), read_points(points)
     notes, label = Notes(notes_of(events)), events.attrs["label"]
     crs = polygons.crs if polygons.attrs["bare"] else crs_beside(events, polygons.crs)
     xy, shapes = point_coordinates(events), polygons.geometry.to_numpy()

@@ -166,13 +166,13 @@ class Cells:
         return found
 
     def nearest(self, xy: np.ndarray) -> np.ndarray:
-        """As `find`, for locations known to be in the window, which all get a cell."""
+        """As `find`, but a location that is in none of the cells gets the nearest."""
         found = self.find(xy)
         lost = np.flatnonzero(found < 0)
         if len(lost):
             from scipy.spatial import KDTree
 
-            # They lie on spikes of the window too thin to count as area.
+            # As on a spike of the window too thin to count as area.
             found[lost] = KDTree(self.centres).query(xy[lost])[1]
         return found
 

@@ -15,7 +15,8 @@ from data_adapters.maps.preview import preview_html
 from data_adapters.misplacement import explain_miss
 from data_adapters.notes import Notes, counted, listed, notes_of
 from data_adapters.points import point_coordinates, read_points
-from geospps.geometry.window import Window, crs_of_layer, make_window
+from geospps.geometry.placing import crs_of_layer
+from geospps.geometry.window import Window, make_window
 
 # Fewer events than this may fit the window better when swapped by mere chance.
 FEWEST_TO_SUSPECT = 10
@@ -53,9 +54,9 @@ class PointPattern:
         if not len(layer):
             raise InputError(f"There are no points in {label}: check the file, and any filter.")
         region = make_window(window, crs, notes, companion=layer)
-        if layer.crs is None and region.stated_crs is not None:
+        if layer.crs is None and region._stated_crs is not None:
             # With a CRS, (0, 0) and impossible degrees can be told.
-            layer = read_points(layer, crs=None if layer.attrs["bare"] else region.stated_crs)
+            layer = read_points(layer, crs=None if layer.attrs["bare"] else region._stated_crs)
             notes.inherit(notes_of(layer))
         xy, inside = _place(layer, region)
         if not inside.all():

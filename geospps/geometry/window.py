@@ -13,20 +13,16 @@ from data_adapters.clipping import ON_BOUNDARY
 from data_adapters.crs import (
     Bounds,
     as_crs,
-    check_degrees,
     crs_name,
     distorts_area,
     fits_degrees,
     local_crs,
     move_shapes,
     move_xy,
-    same_crs,
     scale_error,
 )
-from data_adapters.errors import InputError
 from data_adapters.maps import VectorMap
 from data_adapters.notes import Notes, notes_of
-from data_adapters.points import point_coordinates, read_locations
 from data_adapters.polygons import read_polygons, valid_polygon
 from data_adapters.units import Unit, unit_of
 
@@ -36,18 +32,16 @@ MOST_SCALE_ERROR = 0.03
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Window:
-    """A polygon, perhaps with holes and several parts, in the CRS that the fit works in.
-
-    `given_crs` is the window's CRS as the user gave it, which arrays and geometries are taken to be in.
-    `stated_crs` is the user's `crs=`, which goes to every layer that has none. `given_shapes` are the polygons as
-    they were before any reprojection.
-    """
+    """A pattern's `window`: a shapely `polygon`, perhaps with holes and several parts, in the `crs` of the fit."""
 
     polygon: shapely.Geometry
     crs: CRS | None = None
-    given_crs: CRS | None = None
-    stated_crs: CRS | None = None
-    given_shapes: np.ndarray | None = None
+    # The CRS as the user gave it, which arrays and geometries are taken to be in.
+    _given_crs: CRS | None = None
+    # The user's `crs=`, which goes to every layer that has none.
+    _stated_crs: CRS | None = None
+    # The polygons as they were before any reprojection.
+    _given_shapes: np.ndarray | None = None
 
     @cached_property
     def area(self) -> float:
@@ -80,14 +74,14 @@ class Window:
     def _contains_as_given(self, xy: np.ndarray, crs: CRS | None) -> np.ndarray:
         """Which locations were in the window before it moved. Edges bend, and may leave a point on one behind."""
         inside = np.zeros(len(xy), dtype=bool)
-        if self.given_shapes is not None:
-            points = shapely.points(move_xy(xy, crs, self.given_crs))
-            hair = ON_BOUNDARY * np.sqrt(shapely.area(self.given_shapes).sum())
-            inside[shapely.STRtree(points).query(self.given_shapes, "dwithin", hair)[1]] = True
+        if self._given_shapes is not None:
+            points = shapely.points(move_xy(xy, crs, self._given_crs))
+            hair = ON_BOUNDARY * np.sqrt(shapely.area(self._given_shapes).sum())
+            inside[shapely.STRtree(points).query(self._given_shapes, "dwithin", hair)[1]] = True
         return inside
 
     def _with_polygon(self, polygon: shapely.Geometry) -> "Window":
-        return replace(self, polygon=polygon, given_shapes=None)
+        return replace(self, polygon=polygon, _given_shapes=None)
 
     def _map(self) -> VectorMap:
         return VectorMap("window", gpd.GeoDataFrame(geometry=[self.polygon], crs=self.crs))
@@ -112,7 +106,7 @@ def make_window(source: Any, crs: Any, notes: Notes, companion: gpd.GeoDataFrame
         if crs is None:
             return source
         if source.crs is not None:
-            return replace(source, stated_crs=as_crs(crs))
+            return replace(source, _stated_crs=as_crs(crs))
         source = source.polygon
     polygons, stated = read_polygons(source), as_crs(crs)
     notes.inherit(notes_of(polygons))
@@ -155,45 +149,3 @@ def doubt_plane(polygons: gpd.GeoDataFrame, notes: Notes) -> None:
             f"Lengths in {crs_name(crs)} are off by up to {error:.0%} at {label}: for true distances and areas, "
             "reproject it to a local CRS."
         )
-
-
-def crs_of_layer(window: Window, own: CRS | None, label: str, *, bare: bool = False) -> CRS | None:
-    """The CRS that a layer's coordinates are in. Layers with and without one do not mix."""
-    crs = as_crs(own) or window.stated_crs or (window.given_crs if bare else None)
-    if crs is None and window.crs is not None:
-        raise InputError(
-            f"There is no CRS on {label} (a missing .prj file?), but the window is in {crs_name(window.given_crs)}: "
-            "pass crs= to say what CRS that layer is in."
-        )
-    if crs is not None and window.crs is None:
-        raise InputError(
-            f"The window has no CRS (a missing .prj file?), but {label} is in {crs_name(crs)}: "
-            "pass crs= with the window, to say what CRS it is in."
-        )
-    return crs
-
-
-def bring(layer: gpd.GeoDataFrame, window: Window) -> gpd.GeoDataFrame:
-    """A layer from one of the readers, in the window's working CRS."""
-    label = layer.attrs["label"]
-    crs = crs_of_layer(window, layer.crs, label, bare=layer.attrs["bare"])
-    if same_crs(crs, window.crs):
-        return layer.set_crs(window.crs, allow_override=True)
-    if np.isfinite(layer.total_bounds).all():
-        check_degrees(tuple(layer.total_bounds), crs, label, layer.attrs.get("axes"))
-    moved = layer.set_crs(window.crs, allow_override=True)
-    shapes = move_shapes(layer.geometry.to_numpy(), crs, window.crs)
-    moved[layer.geometry.name] = gpd.array.from_shapely(shapes, crs=window.crs)
-    return moved
-
-
-def locate(at: Any, window: Window, crs: Any = None) -> np.ndarray:
-    """The working coordinates of the places at which a user asks for values."""
-    locations = read_locations(at, crs)
-    # Plain coordinates follow the window here, even where `crs=` spoke for another layer.
-    own = window.given_crs if locations.attrs["bare"] else locations.crs
-    xy, own = point_coordinates(locations), crs_of_layer(window, own, locations.attrs["label"])
-    if len(known := xy[np.isfinite(xy).all(axis=1)]):
-        middle = np.median(known, axis=0)
-        check_degrees((*middle, *middle), own, locations.attrs["label"], locations.attrs["axes"])
-    return move_xy(xy, own, window.crs)

@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from data_adapters.crs import move_shapes
+from data_adapters.crs import move_shapes, wrap_longitudes
 from data_adapters.errors import InputError
 from data_adapters.limits import MAX_CELLS
 from data_adapters.notes import Notes, counted
 from data_adapters.polygons import read_polygons
 from data_adapters.raster import Raster, from_pixels, to_pixels
-from data_adapters.raster_reading import open_band, wrap_longitudes
+from data_adapters.raster_reading import open_band
 
 
 def zonal_means(

@@ -12,7 +12,8 @@ from data_adapters.errors import InputError
 from data_adapters.notes import listed
 from data_adapters.sources import did_you_mean
 from geospps.design.design import Design, learn_terms, learning_step
-from geospps.design.formula import Formula, Terms
+from geospps.design.formula import Formula
+from geospps.design.terms import Terms
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,7 +12,7 @@ from data_adapters.limits import MAX_CELLS
 from data_adapters.maps import draw
 from data_adapters.polygons import read_polygons
 from geospps.checking.area_counts import count_map, count_table, shared_areas
-from geospps.geometry.window import bring
+from geospps.geometry.placing import bring
 from geospps.intensity.likelihood import ROWS_AT_ONCE
 from geospps.intensity.surface import Surface
 from geospps.progress import stage

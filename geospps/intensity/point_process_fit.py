@@ -20,7 +20,7 @@ from geospps.checking.envelope import draw_envelope, k_envelope
 from geospps.checking.residual_map import smoothed_residuals
 from geospps.choices import Seed, generator
 from geospps.geometry.pattern import PointPattern
-from geospps.geometry.window import locate
+from geospps.geometry.placing import locate
 from geospps.intensity.intensity_map import IntensityMap
 from geospps.intensity.surface import Surface
 from geospps.progress import stage

@@ -5,16 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from data_adapters.crs import as_crs, same_crs
-from data_adapters.errors import InputError
-from data_adapters.limits import MAX_CELLS, check_cells
+from data_adapters.limits import MAX_CELLS
 from data_adapters.notes import Notes, counted
-from data_adapters.raster import Raster
-from data_adapters.warping import grid_in, warp
+from data_adapters.warping import in_crs
 from geospps.choices import positive
 from geospps.design.analysis_grid import check_grid
 from geospps.geometry.grid import Cells, Grid
-from geospps.geometry.window import Window, locate
+from geospps.geometry.placing import locate
+from geospps.geometry.window import Window
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,16 +88,3 @@ def _shared_lengths(
     new, old = np.searchsorted(edges, middles) - 1, np.searchsorted(old_edges, middles) - 1
     shared = (new >= 0) & (new < count) & (old >= 0) & (old < old_count)
     return csr_array((lengths[shared], (new[shared], old[shared])), shape=(count, old_count))
-
-
-def in_crs(raster: Raster, crs: Any) -> Raster:
-    target = as_crs(crs)
-    if target is None or same_crs(target, raster.crs):
-        return raster
-    if raster.crs is None:
-        raise InputError(
-            "The fit has no CRS, so its map cannot be reprojected: give the pattern one with crs=."
-        )
-    transform, shape = grid_in(raster, target)
-    check_cells(shape[0] * shape[1], MAX_CELLS, "The reprojected map", "pass a larger resolution=")
-    return warp(raster, transform, shape, target, "nearest")

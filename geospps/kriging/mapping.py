@@ -8,9 +8,9 @@ import numpy as np
 
 from data_adapters.errors import InputError
 from data_adapters.notes import Notes, counted
+from data_adapters.warping import in_crs
 from geospps.geometry.grid import Cells, Grid
-from geospps.geometry.window import locate
-from geospps.intensity.surface import in_crs
+from geospps.geometry.placing import locate
 from geospps.kriging.survey import Survey
 from geospps.progress import stage
 

@@ -8,7 +8,8 @@ from functools import lru_cache
 
 import numpy as np
 from numba import njit
-from scipy.special import gammaln, kve
+
+from geospps.matern import matern, matern_slope
 
 _LOWEST_OCTAVE, _HIGHEST_OCTAVE = -100, 20
 _INTERVAL_BITS = 5
@@ -24,26 +25,12 @@ def matern_table(smoothness: float) -> np.ndarray:
     """Cubic Hermite coefficients, a row for each interval, between a row of ones and a row of zeros."""
     octave, step = np.divmod(np.arange(_INTERVALS + 1), 1 << _INTERVAL_BITS)
     knots = np.ldexp(1 + step / (1 << _INTERVAL_BITS), octave + _LOWEST_OCTAVE)
-    value, slope = _value_and_slope(knots, smoothness)
+    value, slope = matern(knots, smoothness), matern_slope(knots, smoothness)
     rise, left, right = np.diff(value), slope[:-1] * np.diff(knots), slope[1:] * np.diff(knots)
     cubics = np.column_stack([value[:-1], left, 3 * rise - 2 * left - right, left + right - 2 * rise])
     # Products of tinier numbers are subnormal, which slows a factorisation many times over.
     cubics[value[:-1] < 1e-30] = 0
     return np.vstack([[1.0, 0, 0, 0], cubics, np.zeros(4)])
-
-
-def _value_and_slope(s: np.ndarray, nu: float) -> tuple[np.ndarray, np.ndarray]:
-    """2^(1−ν)/Γ(ν) · x^ν K_ν(x) at x = √s, and its derivative in s."""
-    x = np.sqrt(s)
-    with np.errstate(over="ignore", invalid="ignore"):
-        factor = np.exp((1 - nu) * np.log(2) - gammaln(nu) + nu * np.log(x) - x)
-        value, slope = factor * kve(nu, x), -factor * kve(nu - 1, x) / (2 * x)
-    if nu > 2:
-        # Near zero K_ν overflows, and two terms of the series are exact to rounding.
-        near, first, second = s < 1e-6, -1 / (4 * (nu - 1)), 1 / (32 * (nu - 1) * (nu - 2))
-        value = np.where(near, 1 + s * (first + second * s), value)
-        slope = np.where(near, first + 2 * second * s, slope)
-    return np.minimum(value, 1), slope
 
 
 @njit(inline="always")

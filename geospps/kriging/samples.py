@@ -17,7 +17,8 @@ from data_adapters.points import point_coordinates, read_points
 from geospps.design.formula import Formula, evaluate, parse_formula
 from geospps.design.layers import as_table, named_sources, read_covariates
 from geospps.design.rank import check_finite, orthonormal_basis
-from geospps.geometry.window import Window, crs_of_layer, make_window
+from geospps.geometry.placing import crs_of_layer
+from geospps.geometry.window import Window, make_window
 from geospps.kriging.sites import Sites, pool_samples
 from geospps.kriging.survey import Survey
 from geospps.kriging.trend import Trend, reach_samples
@@ -30,7 +31,7 @@ def read_survey(
     samples: Any, formula: str, window: Any, covariates: Any, crs: Any, max_cells: int, notes: Notes
 ) -> tuple[Survey, pd.DataFrame]:
     """The survey, and the table of all the samples that have a location."""
-    layer = read_points(getattr(samples, "_frame", samples))
+    layer = read_points(samples)
     notes.inherit(notes_of(layer))
     if not len(layer):
         raise InputError(f"There are no samples in {layer.attrs['label']}.")

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy.spatial import KDTree
 
 from data_adapters.errors import InputError
 from geospps.geometry.grid import Cells, Grid
@@ -48,16 +47,8 @@ class Survey:
             _widened(grid.x, self.sites.xy[:, 0], size), _widened(grid.y[::-1], self.sites.xy[:, 1], size)
         )
         column, row = np.rint((cells.centres - (lattice.x[0], lattice.y[0])) / size).astype(int).T
-        counts = np.bincount(nearest_cell(cells, self.sites.xy[self.inside]), minlength=len(cells))
+        counts = np.bincount(cells.nearest(self.sites.xy[self.inside]), minlength=len(cells))
         return Region(lattice, row * len(lattice.x) + column, cells.area, trend[known], counts.astype(float))
-
-
-def nearest_cell(cells: Cells, xy: np.ndarray) -> np.ndarray:
-    """The position among the cells of the one under each location, or else of the nearest."""
-    found = cells.find(xy)
-    if (lost := found < 0).any():
-        found[lost] = KDTree(cells.centres).query(xy[lost])[1]
-    return found
 
 
 def _widened(axis: np.ndarray, sites: np.ndarray, size: float) -> np.ndarray:

@@ -10,11 +10,12 @@ import shapely
 from data_adapters.notes import Notes
 from geospps.design.analysis_grid import choose_grid
 from geospps.design.covariate import Covariate
-from geospps.design.formula import Formula, Terms
+from geospps.design.formula import Formula
 from geospps.design.layers import as_table, read_covariates
 from geospps.design.overlay import cell_values
 from geospps.design.raster_covariate import RasterCovariate
-from geospps.geometry.grid import HAIR, Cells, Grid
+from geospps.design.terms import Terms
+from geospps.geometry.grid import Cells, Grid
 from geospps.geometry.window import Window
 
 _MOST_DEFAULT_CELLS = 1_000_000
@@ -88,11 +89,7 @@ def _only_splined(limits: dict[str, tuple[float, float]], formula: str) -> dict[
 
 def values_at(layers: Mapping[str, Covariate], xy: np.ndarray) -> Values:
     """Each layer at each location, or a hair from it."""
-    values = {name: np.array(layer.at(xy), dtype=float) for name, layer in layers.items()}
-    for name, layer in layers.items():
-        if isinstance(layer, RasterCovariate) and (unknown := np.isnan(values[name])).any():
-            values[name][unknown] = layer.near(xy[unknown], HAIR * layer.cell_size)
-    return values
+    return {name: layer.at_or_near(xy) for name, layer in layers.items()}
 
 
 def reach_samples(

@@ -28,7 +28,7 @@ from geospps.semiparametric.learner import Learner, Task
 from geospps.semiparametric.links import Link, as_link
 from geospps.semiparametric.points import lay_points
 from geospps.semiparametric.profile import Profile
-from geospps.semiparametric.report import model_facts, note_theory
+from geospps.semiparametric.reporting import model_facts, note_theory
 from geospps.semiparametric.result import SemiparametricFit
 from geospps.semiparametric.uncertainty import Slopes, stand_in_basis
 from geospps.variance.choice import as_variance

@@ -103,7 +103,7 @@ def describe_layer(laid: Overlay, name: str) -> Layer:
         raise InputError(f"The nuisance layer {name!r} is constant in the window: remove it.")
     if name in laid.categorical:
         return _classes(name, np.unique(in_cells), laid.covariates[name].classes)
-    return _ranked(name, in_cells, laid._values_at(name, laid.pattern.xy).astype(float))
+    return _ranked(name, in_cells, laid.values_at(name, laid.pattern.xy).astype(float))
 
 
 def _classes(name: str, codes: np.ndarray, names: Mapping[int, str]) -> Layer:

@@ -6,6 +6,7 @@ import numpy as np
 
 from geospps.design.design import Design, Rows
 from geospps.intensity.dirichlet import Dirichlet
+from geospps.intensity.grid_quadrature import describe_grid
 from geospps.intensity.logistic import Logistic, draw_dummies
 from geospps.intensity.quadrature import Quadrature
 from geospps.semiparametric.layers import Layer
@@ -74,7 +75,7 @@ def lay_points(
     for column, layer in zip(nuisance.T, layers, strict=True):
         column[cells], column[along_curve] = laid.values[layer.name], layer.knots[0]
         for part, xy in zip([events, *others], [laid.pattern.xy, *extra], strict=True):
-            column[part] = laid._values_at(layer.name, xy)
+            column[part] = laid.values_at(layer.name, xy)
     nuisance[along_curve, 0] = curve
     offset, exposure = np.concatenate([each.offset for each in rows]), np.zeros(ends[-1])
     nodes = others[0] if others else cells
@@ -108,5 +109,4 @@ def _quadrature_points(
         places, inside = zip(*(draw_dummies(strata, pattern.window, random) for _ in range(2)), strict=True)
         area = strata.grid.cell_area
         return list(places), area, f"logistic, {len(places[0]):,} dummy points", 1 / area, list(inside)
-    size = f"{cells.grid.width:.4g} × {cells.grid.height:.4g} {pattern.window.unit.symbol}"
-    return [], cells.area, f"grid, {len(cells):,} cells of {size}", None, []
+    return [], cells.area, describe_grid(cells.grid, len(cells), pattern.window.unit.symbol), None, []

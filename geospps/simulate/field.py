@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 from scipy import fft
-from scipy.special import gamma, kv
 
 from data_adapters.limits import MAX_CELLS
 from data_adapters.notes import Notes
@@ -14,6 +13,7 @@ from geospps.choices import Seed, generator, positive
 from geospps.design.analysis_grid import check_grid
 from geospps.geometry.grid import Cells, Grid
 from geospps.geometry.window import make_window
+from geospps.matern import matern
 
 CELLS_A_SIDE = 256
 MOST_CELLS_A_SIDE = 2048
@@ -78,16 +78,8 @@ def _embedding(
         padded = (fft.next_fast_len(int(sides[0]) + 1), fft.next_fast_len(int(sides[1]) + 1, real=True))
         rows, columns = (np.minimum(np.arange(count), count - np.arange(count)) for count in padded)
         lags = np.hypot.outer(np.arange(rows.max() + 1) * height, np.arange(columns.max() + 1) * width)
-        spectrum = fft.rfft2(_matern(lags, smoothness)[np.ix_(rows, columns)]).real
+        spectrum = fft.rfft2(matern(lags**2, smoothness)[np.ix_(rows, columns)]).real
         error = float(np.maximum(-spectrum, 0).mean())
         if error <= TOLERANCE or 2.25 * np.prod(padded) > LARGEST_EMBEDDING:
             return padded, np.sqrt(np.maximum(spectrum, 0)), error
         sides = [1.5 * side for side in sides]
-
-
-def _matern(x: np.ndarray, smoothness: float) -> np.ndarray:
-    if smoothness == 0.5:
-        return np.exp(-x)
-    with np.errstate(all="ignore"):
-        correlation = 2 ** (1 - smoothness) / gamma(smoothness) * x**smoothness * kv(smoothness, x)
-    return np.where(np.isfinite(correlation), correlation, x < 1)

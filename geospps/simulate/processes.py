@@ -10,7 +10,7 @@ from data_adapters.limits import MAX_CELLS
 from data_adapters.notes import Notes
 from geospps.choices import Seed, generator, positive
 from geospps.design.analysis_grid import choose_grid
-from geospps.design.layers import read_covariates
+from geospps.design.layers import read_covariate
 from geospps.design.overlay import cell_values
 from geospps.geometry.grid import Cells, Grid
 from geospps.geometry.pattern import PointPattern
@@ -68,7 +68,7 @@ def _read(intensity: Any, window: Any, crs: Any) -> tuple[Scatter, Notes]:
             region, cells, np.full(len(cells), positive("intensity", intensity, or_zero=True))
         ), notes
     source = intensity.predict() if hasattr(intensity, "predict") else intensity
-    layers = read_covariates({"intensity": source}, ["intensity"], region, MAX_CELLS, notes)
+    layers = {"intensity": read_covariate(source, "intensity", region, notes)}
     cells = Cells.inside(choose_grid(layers.values(), region, None, MAX_CELLS), region.polygon)
     values = cell_values(layers, cells, region)["intensity"].astype(float)
     if (values < 0).any():

@@ -8,7 +8,7 @@ import formulaic
 import numpy as np
 
 from geospps.design.aliases import Aliased
-from geospps.design.formula import Formula, _is_function
+from geospps.design.formula import Formula, is_function
 
 # Listed here and not taken from formulaic, so that a new transform of theirs is not admitted unseen.
 NAMES = frozenset(
@@ -33,7 +33,7 @@ SYNTAX = (
 
 def beyond_arithmetic(formula: Formula) -> Iterator[str]:
     """The parts of a formula that are not known to be harmless."""
-    aliased = formula._aliased
+    aliased = formula.aliased
     parsed: Any = formulaic.Formula(aliased.code)
     for factor in (factor for term in parsed for factor in term.factors):
         if factor.eval_method.value == "python":
@@ -45,7 +45,7 @@ def beyond_arithmetic(formula: Formula) -> Iterator[str]:
 def beyond_arithmetic_in(expression: str, variables: Collection[str]) -> Iterator[str]:
     """The same for one expression, such as an offset."""
     if expression not in variables:
-        aliased = Aliased.of(expression, variables, _is_function)
+        aliased = Aliased.of(expression, variables, is_function)
         yield from _unknown_parts(aliased.code, aliased, variables)
 
 
@@ -54,7 +54,7 @@ def _unknown_parts(code: str, aliased: Aliased, variables: Collection[str]) -> I
     if "`" in code:
         yield "`"
         return
-    data = {name for name in variables if not _is_function(name) and not name.startswith("__")}
+    data = {name for name in variables if not is_function(name) and not name.startswith("__")}
     for node in ast.walk(ast.parse(code.strip(), mode="eval")):
         if isinstance(node, ast.Name):
             if not (node.id in NAMES or node.id in data or node.id in aliased.aliases):

@@ -6,12 +6,9 @@ import numpy as np
 
 from data_adapters.errors import InputError
 from geospps.design.covariate import Covariate
-from geospps.design.function_covariate import FunctionCovariate
-from geospps.design.layers import _x, _y
+from geospps.design.function_covariate import AXES, FunctionCovariate
 from geospps.geometry.window import Window
 from geospps.storage.kind import Fields, Kind
-
-AXES = {"x": _x, "y": _y}
 
 
 @dataclass(frozen=True, eq=False)

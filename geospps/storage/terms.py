@@ -8,7 +8,8 @@ from formulaic.materializers.types import EvaluatedFactor, ScopedFactor, ScopedT
 from formulaic.parser.types import Factor
 from formulaic.utils.variables import Variable
 
-from geospps.design.formula import Classes, Formula, Terms
+from geospps.design.formula import Formula
+from geospps.design.terms import Classes, Terms
 from geospps.storage.kind import Fields, Kind
 
 
@@ -54,7 +55,7 @@ def _without_contrasts(state: Fields) -> Fields:
 def _terms(
     formula: Formula, classes: Classes, structure: list[Fields], transforms: Fields, encodings: Fields
 ) -> Terms:
-    parsed: Any = formulaic.Formula(formula._aliased.code)
+    parsed: Any = formulaic.Formula(formula.aliased.code)
     by_factors = {frozenset(factor.expr for factor in term.factors): term for term in parsed}
     spec = formulaic.ModelSpec(
         formula=parsed,

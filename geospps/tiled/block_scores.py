@@ -9,7 +9,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from geospps.design.design import Rows
-from geospps.design.formula import Terms
+from geospps.design.terms import Terms
 from geospps.geometry.grid import Cells, Grid
 from geospps.geometry.pattern import PointPattern
 from geospps.intensity.likelihood import weighted_products

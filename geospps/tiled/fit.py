@@ -12,10 +12,10 @@ from data_adapters.notes import Notes, counted
 from geospps.design.covariate import Covariate
 from geospps.design.design import Rows, learn_terms, offset_values, term_rows
 from geospps.design.exact_cuts import cut_polygons
-from geospps.design.formula import Terms
 from geospps.design.model import Model
 from geospps.design.overlay import grid_for
 from geospps.design.rank import basis_of_factor, count_undefined, refuse_undefined, triangular_factor
+from geospps.design.terms import Terms
 from geospps.design.unread_raster import UnreadRaster
 from geospps.geometry.grid import Grid
 from geospps.geometry.window import Window

@@ -12,10 +12,10 @@ from joblib import delayed
 
 from geospps.design.covariate import Covariate
 from geospps.design.design import Rows, offset_values
-from geospps.design.formula import Terms
 from geospps.design.layers import as_table
 from geospps.design.overlay import cell_values
 from geospps.design.polygon_column import ColumnCovariate
+from geospps.design.terms import Terms
 from geospps.geometry.grid import Cells, Grid
 from geospps.geometry.window import Window
 from geospps.jobs import in_parallel

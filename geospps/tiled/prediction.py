@@ -9,7 +9,7 @@ import numpy as np
 import shapely
 
 from geospps.checking.area_counts import shared_areas
-from geospps.design.formula import Terms
+from geospps.design.terms import Terms
 from geospps.geometry.grid import Cells, Grid
 from geospps.intensity.intensity_map import additive_columns, cell_map
 from geospps.intensity.surface import Surface, shared_totals

@@ -12,12 +12,13 @@ from joblib import delayed
 from pyproj import CRS
 from rasterio.transform import Affine
 
+from data_adapters.band import Band
 from data_adapters.crs import Bounds, move_shapes
 from data_adapters.errors import InputError
 from data_adapters.nodata import undeclared_codes
 from data_adapters.notes import Notes
 from data_adapters.raster import Raster, to_pixels
-from data_adapters.raster_reading import Band, note_code, open_band
+from data_adapters.raster_reading import note_code, open_band
 from data_adapters.sources import existing_path, is_path
 from geospps.design.raster_covariate import RasterCovariate, no_data_in_window, read_under, with_rim_filled
 from geospps.design.unread_raster import UnreadRaster

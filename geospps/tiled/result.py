@@ -15,16 +15,17 @@ from data_adapters.maps import MapLayer, RasterMap
 from data_adapters.maps.colors import ColorScale
 from data_adapters.raster import Raster
 from data_adapters.raster_writing import Mosaic
+from data_adapters.warping import in_crs
 from geospps.checking.capture import capture_curve
 from geospps.checking.effects import Effects
 from geospps.design.design import Rows, offset_values
-from geospps.design.formula import Terms
+from geospps.design.terms import Terms
 from geospps.geometry.pattern import PointPattern
-from geospps.geometry.window import locate
+from geospps.geometry.placing import locate
 from geospps.intensity.fitted_layers import FittedLayers
 from geospps.intensity.intensity_map import cell_map, delta_errors, map_name, map_of_means
 from geospps.intensity.result import IntensityFit
-from geospps.intensity.surface import in_crs, note_outside
+from geospps.intensity.surface import note_outside
 from geospps.progress import stage
 from geospps.tiled.block_scores import BlockScore
 from geospps.tiled.prediction import Predictor

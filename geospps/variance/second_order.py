@@ -6,12 +6,10 @@ import numpy as np
 import pandas as pd
 
 from data_adapters.errors import InputError
-from data_adapters.limits import MAX_CELLS
 from data_adapters.notes import Notes, counted
 from data_adapters.raster_reading import is_raster
 from geospps.choices import positive, whole
-from geospps.design.layers import read_covariates
-from geospps.geometry.grid import HAIR
+from geospps.design.layers import read_covariate
 from geospps.geometry.overlap import Overlap
 from geospps.geometry.pattern import PointPattern, check_pattern
 from geospps.progress import stage
@@ -142,12 +140,7 @@ def _intensity_at_events(pattern: PointPattern, intensity: Any) -> tuple[PointPa
     elif hasattr(intensity, "at_points"):
         values = np.asarray(intensity.at_points(), dtype=float)
     elif is_raster(intensity) or callable(intensity):
-        layer = read_covariates({"intensity": intensity}, ["intensity"], pattern.window, MAX_CELLS, Notes())[
-            "intensity"
-        ]
-        values = layer.at(pattern.xy)
-        unknown = np.isnan(values)
-        values[unknown] = layer.near(pattern.xy[unknown], HAIR * getattr(layer, "cell_size", 0))
+        values = read_covariate(intensity, "intensity", pattern.window, Notes()).at_or_near(pattern.xy)
     else:
         try:
             values = np.broadcast_to(np.asarray(intensity, dtype=float), len(pattern))

@@ -13,7 +13,8 @@ import pytest
 
 import geospps as gs
 from data_adapters.maps import VectorMap, draw, web_map, write_map
-from geospps.design.formula import Terms, evaluate, parse_formula
+from geospps.design.formula import evaluate, parse_formula
+from geospps.design.terms import Terms
 
 ODD = [
     "Median income ($)",

@@ -10,7 +10,7 @@ import argparse
 from typing import Any
 
 from data_adapters.errors import InputError
-from geospps.cli.options import WHERE_HELP, add_file_options
+from geospps.cli.options import WHERE_HELP, add_file_options, number_or_name
 
 _PENALIZED = ("fusion", "smoothing", "sparsity", "ridge", "solver", "variance", "folds", "seed")
 
@@ -31,7 +31,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--areas-where", metavar="CONDITION", help="the areas to keep")
     add_file_options(parser)
     add("--exposure", metavar="COLUMN", help="such as the population (default: the area)")
-    add("--per", type=_amount, help="the exposure that a rate is for: 1000, say, or km2 for area")
+    add("--per", type=number_or_name, help="the exposure that a rate is for: 1000, say, or km2 for area")
     add("--graph", choices=["rook", "queen"], default="rook", help="the rule for neighbours (default: rook)")
     add("--no-bridge", action="store_true", help="keep islands and separate parts apart")
     add("--structure", choices=["bym", "iid", "exponential"], help="fit random effects in place of penalties")
@@ -82,10 +82,3 @@ def run(arguments: argparse.Namespace) -> Any:
     if arguments.structure:
         return gs.fit_random_effects(areas, arguments.formula, structure=arguments.structure, **shared)
     return gs.fit_areal(areas, arguments.formula, **shared, **options)
-
-
-def _amount(text: str) -> float | str:
-    try:
-        return float(text)
-    except ValueError:
-        return text

@@ -16,7 +16,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add(
         "--bandwidth",
-        type=number_or_name,
+        type=options.number_or_name,
         default="ppl",
         help="the kernel's standard deviation, or a rule: ppl (default), diggle, cvl, scott or cvl-adaptive",
     )
@@ -29,10 +29,3 @@ def run(arguments: argparse.Namespace) -> Any:
     given = {name: getattr(arguments, name) for name in ("bandwidth", "resolution", "max_cells")}
     chosen = {name: value for name, value in given.items() if value is not None}
     return geospps.fit_density(options.read_pattern(arguments), **chosen)
-
-
-def number_or_name(text: str) -> float | str:
-    try:
-        return float(text)
-    except ValueError:
-        return text

@@ -10,7 +10,6 @@ from typing import Any
 import geospps
 from data_adapters.errors import InputError
 from geospps.cli import options
-from geospps.cli.commands.density import number_or_name
 
 PASSED_ON = ("smoothness", "likelihood", "neighbors", "crs", "resolution", "max_exact_sites", "max_cells")
 
@@ -29,7 +28,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--sampling", help="the correction for preferential sites: tilt, shared or isiw (default: none)")
     add(
         "--intensity",
-        type=number_or_name,
+        type=options.number_or_name,
         help="for isiw: a bandwidth or its rule, lgcp, a raster or a column",
     )
     add("--weights", metavar="COLUMN", help="for isiw: the samples' own weights")
@@ -40,9 +39,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> Any:
     return geospps.fit_kriging(
-        geospps.read_points(arguments.points, x=arguments.x, y=arguments.y, layer=arguments.layer),
+        arguments.points,
         arguments.formula,
-        geospps.read_polygons(arguments.window, layer=arguments.window_layer),
+        arguments.window,
         covariates=options.read_covariates(arguments),
         sampling=_sampling(arguments),
         **{name: getattr(arguments, name) for name in PASSED_ON if getattr(arguments, name) is not None},

@@ -8,7 +8,6 @@ from geospps.geometry.pattern import PointPattern
 from geospps.kriging.covariance import Matern
 from geospps.kriging.lattice import Lattice
 from geospps.kriging.posterior_mode import posterior_mode
-from geospps.kriging.survey import nearest_cell
 from geospps.variance.lgcp import LGCP
 from geospps.variance.second_order import STEPS, default_reach, estimate_k
 
@@ -38,7 +37,7 @@ def cox_intensity(pattern: PointPattern, notes: Notes) -> np.ndarray:
     def covariance(values: np.ndarray) -> np.ndarray:
         return variance * correlate(cells.image(values, fill=0))[cells.numbers]
 
-    cell = nearest_cell(cells, pattern.xy)
+    cell = cells.nearest(pattern.xy)
     pull, converged = posterior_mode(covariance, np.log(cells.area), np.bincount(cell, minlength=len(cells)))
     if not converged:
         notes.warn("The search for the sites' intensity stopped before it converged.")

@@ -9,15 +9,14 @@ import shapely
 from scipy.spatial import KDTree
 
 from data_adapters.errors import InputError
-from data_adapters.limits import MAX_CELLS
 from data_adapters.notes import Notes, counted, listed
 from data_adapters.raster_reading import is_raster
 from geospps.density.bandwidths import RULES, Bandwidth, choose_bandwidth
 from geospps.density.events import Events
 from geospps.density.result import DensityFit
-from geospps.design.layers import read_covariates
+from geospps.design.layers import read_covariate
 from geospps.geometry.pattern import PointPattern
-from geospps.geometry.window import locate
+from geospps.geometry.placing import locate
 from geospps.kriging.sampling.cox_intensity import cox_intensity
 from geospps.kriging.sampling.strategy import PlainFit
 from geospps.kriging.survey import Survey
@@ -97,12 +96,7 @@ def _from_density(density: DensityFit, pattern: PointPattern, notes: Notes) -> n
 
 
 def _from_layer(source: Any, pattern: PointPattern, notes: Notes) -> np.ndarray:
-    layer = read_covariates({"intensity": source}, ["intensity"], pattern.window, MAX_CELLS, notes)[
-        "intensity"
-    ]
-    values = np.array(layer.at(pattern.xy), dtype=float)
-    unknown = np.isnan(values)
-    values[unknown] = layer.near(pattern.xy[unknown], getattr(layer, "cell_size", 0))
+    values = read_covariate(source, "intensity", pattern.window, notes).at_or_near(pattern.xy, cells=1)
     if bad := int((~(values >= 0)).sum()):
         raise InputError(
             f"The intensity is missing or negative at {counted(bad, 'site')}: it must cover the window."

@@ -1,0 +1,112 @@
+"""The matrix that a formula makes of a table."""
+
+from collections.abc import Mapping
+from copy import copy
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+import formulaic
+import numpy as np
+import pandas as pd
+from formulaic.transforms import TRANSFORMS
+
+from geospps.design.formula import FUNCTIONS, Formula, explained, factor_variables, is_function
+
+Classes = Mapping[str, Mapping[int, str]]
+ROWS_AT_ONCE = 500_000
+
+
+@dataclass(frozen=True, eq=False)
+class Terms:
+    """The columns of a formula's right side, with the knots, centres and classes that it has learnt."""
+
+    formula: Formula
+    spec: Any
+    classes: Classes = field(default_factory=dict)
+
+    @classmethod
+    def learn(cls, formula: Formula, table: pd.DataFrame, classes: Classes | None = None) -> "Terms":
+        """`classes` names the codes of coded variables, so that terms read `C(landuse)[T.farm]`."""
+        aliased = formula.aliased
+        data, context = _namespace(formula, table, classes or {})
+        with explained(formula.right, aliased):
+            matrix = formulaic.model_matrix(aliased.code, data, context=context, na_action="ignore")
+        return cls(formula, matrix.model_spec, classes or {})
+
+    @property
+    def names(self) -> list[str]:
+        aliased = self.formula.aliased
+        return [aliased.restore(str(name)) for name in self.spec.column_names]
+
+    def columns_by_term(self) -> dict[str, list[int]]:
+        """The positions of each term's columns, the intercept apart."""
+        restore = self.formula.aliased.restore
+        return {
+            restore(str(term)): list(at) for term, at in self.spec.term_indices.items() if term.degree and at
+        }
+
+    def columns_of(self, name: str) -> list[int]:
+        """The columns of the term `name`, or of every term that uses the variable `name`."""
+        aliased, columns = self.formula.aliased, []
+        for term, at in self.spec.term_indices.items():
+            used = [
+                factor_variables(factor, aliased, self.formula.variables, "layer", name)[0]
+                for factor in term.factors
+            ]
+            if any(name in each for each in used) or aliased.restore(str(term)).replace(
+                " ", ""
+            ) == name.replace(" ", ""):
+                columns += at
+        return columns
+
+    def matrix(self, table: pd.DataFrame) -> np.ndarray:
+        """A row for each row of the table. None is dropped: what cannot be computed is NaN or infinite."""
+        matrix = np.empty((len(table), len(self.names)), order="F")
+        for start in range(0, len(table), ROWS_AT_ONCE):
+            rows = in_double(table.iloc[start : start + ROWS_AT_ONCE])
+            data, context = _namespace(self.formula, rows, self.classes)
+            with explained(self.formula.right, self.formula.aliased):
+                columns = self.spec.get_model_matrix(data, context=context)
+                matrix[start : start + len(rows)] = columns.to_numpy(dtype=float, na_value=np.nan)
+        return matrix
+
+
+def in_double(table: pd.DataFrame) -> pd.DataFrame:
+    """Large tables are kept in the rasters' single precision, and computed with in double."""
+    singles = [name for name, kind in table.dtypes.items() if kind == np.float32]
+    return table.astype(dict.fromkeys(singles, float)) if singles else table
+
+
+def _namespace(
+    formula: Formula, table: pd.DataFrame, classes: Classes
+) -> tuple[pd.DataFrame, dict[str, Any]]:
+    """The data and the context for formulaic. No column may hide a function of its name."""
+    table = table.reset_index(drop=True)
+    data = table[[name for name in formula.variables if not is_function(name)]]
+    aliased = {alias: table[name] for alias, name in formula.aliased.aliases.items()}
+    return data, {**FUNCTIONS, "C": partial(_as_classes, classes), "Q": table.__getitem__, **aliased}
+
+
+def _as_classes(classes: Classes, data: Any, contrasts: Any = None, **options: Any) -> Any:
+    """formulaic's `C`, with codes shown as whole numbers, or by their names where they have some."""
+    series = pd.Series(np.asarray(data)) if not isinstance(data, pd.Series) else data
+    if series.dtype.kind != "f" or not (series % 1 == 0).all():
+        return TRANSFORMS["C"](data, contrasts, **options)
+    names = classes.get(str(series.name), {})
+
+    def label(code: Any) -> Any:
+        return names.get(int(code), str(int(code))) if names and isinstance(code, int | float) else code
+
+    codes, positions = np.unique(series.to_numpy().astype(int), return_inverse=True)
+    labels = [label(code) for code in codes.tolist()]
+    # Codes that share a name are one class.
+    labelled = pd.Categorical(
+        np.array(labels, dtype=object)[positions], categories=list(dict.fromkeys(labels))
+    )
+    if hasattr(contrasts, "base") and not isinstance(contrasts, type):
+        contrasts = copy(contrasts)
+        contrasts.base = label(contrasts.base)
+    if options.get("levels") is not None:
+        options["levels"] = [label(level) for level in options["levels"]]
+    return TRANSFORMS["C"](pd.Series(labelled, index=series.index), contrasts, **options)
