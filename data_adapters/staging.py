@@ -1,6 +1,5 @@
 """Files that appear whole or not at all."""
 
-import json
 import os
 import shutil
 import tempfile
@@ -9,10 +8,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from data_adapters.errors import InputError
-
-MANIFEST = ".geospps-export.json"
-# GDAL and SQLite keep statistics, overviews and journals beside a file, and would apply them to its successor.
-SIDECARS = (".aux.xml", ".ovr", ".msk", "-wal", "-shm", "-journal")
+from data_adapters.manifest import SIDECARS, note_aside, plan_export
 
 
 @contextmanager
@@ -32,11 +28,10 @@ def staged(folder: str | os.PathLike[str], *, replaces_export: bool = False) -> 
             new.mkdir()
             old.mkdir()
             yield new
-            names = sorted(path.name for path in new.iterdir())
+            names, aside = sorted(path.name for path in new.iterdir()), dict[str, str]()
             if replaces_export:
-                (new / MANIFEST).write_text(json.dumps({"files": names}), encoding="utf-8")
-                names += [MANIFEST, *_last_export(target)]
-            _swap(target, new, old, names)
+                names, aside = plan_export(target, new)
+            _swap(target, new, old, names, aside)
             shutil.rmtree(old, ignore_errors=True)
         finally:
             shutil.rmtree(new, ignore_errors=True)
@@ -50,32 +45,30 @@ def staged(folder: str | os.PathLike[str], *, replaces_export: bool = False) -> 
             f"Cannot write to {target}: {cause}. Earlier files are as they were. Choose another folder, "
             "free some space, or close the files in other programs."
         ) from None
+    note_aside(aside)
 
 
-def _last_export(folder: Path) -> list[str]:
-    try:
-        names = json.loads((folder / MANIFEST).read_text(encoding="utf-8"))["files"]
-        return [name for name in names if Path(name).name == name and (folder / name).is_file()]
-    except (OSError, ValueError, KeyError, TypeError):
-        return []
+def _swap(target: Path, new: Path, old: Path, names: list[str], aside: dict[str, str]) -> None:
+    """Move the earlier files out and the new ones in, and undo both if either is cut short.
 
-
-def _swap(target: Path, new: Path, old: Path, names: list[str]) -> None:
-    """Move the earlier files aside and the new ones in, and undo both if either is cut short."""
-    outgoing = sorted({name + ending for name in names for ending in ("", *SIDECARS)})
+    Those that are set `aside` stay in the folder, under other names.
+    """
+    places = {name + end: old / (name + end) for name in sorted(names) for end in ("", *SIDECARS)}
+    places |= {name + end: target / (other + end) for name, other in aside.items() for end in ("", *SIDECARS)}
     incoming = sorted(path.name for path in new.iterdir())
+    outgoing = {name: place for name, place in places.items() if os.path.lexists(target / name)}
     try:
-        for name in outgoing:
+        for name, place in outgoing.items():
             if (target / name).is_dir():
                 raise IsADirectoryError(0, f"{name} is a folder")
-            if os.path.lexists(target / name):
-                (target / name).replace(old / name)
+            (target / name).replace(place)
         for name in incoming:
             (new / name).replace(target / name)
     except BaseException:
         for name in incoming:
             if not (new / name).exists():
                 (target / name).unlink(missing_ok=True)
-        for path in old.iterdir():
-            path.replace(target / path.name)
+        for name, place in outgoing.items():
+            if os.path.lexists(place):
+                place.replace(target / name)
         raise

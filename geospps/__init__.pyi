@@ -8,9 +8,9 @@ from .adapters import read_polygons as read_polygons
 from .adapters import read_raster as read_raster
 from .adapters import read_table as read_table
 from .adapters import read_tracts as read_tracts
-from .areal.effects import plot_rate_ratios as plot_rate_ratios
 from .areal.fit import fit_areal as fit_areal
 from .areal.random_effects import fit_random_effects as fit_random_effects
+from .areal.rate_ratios import plot_rate_ratios as plot_rate_ratios
 from .checking.comparison import compare_models as compare_models
 from .checking.comparison import plot_comparison as plot_comparison
 from .density.fit import fit_density as fit_density

@@ -10,6 +10,18 @@ settings.register_profile("seeded", derandomize=True, database=None, deadline=No
 settings.load_profile("seeded")
 
 
+@pytest.fixture(autouse=True)
+def no_bars(monkeypatch):
+    """What a test prints must not depend on the speed of the machine."""
+    monkeypatch.setattr("geospps.progress.QUIET_SECONDS", 3600)
+
+
+@pytest.fixture
+def bare_reports(monkeypatch):
+    """Exports without the sheet of checks, which takes most of their time."""
+    monkeypatch.setattr("geospps.results.report._checks", lambda _: "")
+
+
 @pytest.fixture(scope="session")
 def shared_data():
     """The folder of real data sets that are not part of the project."""

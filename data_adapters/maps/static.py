@@ -16,17 +16,9 @@ MOST_PIXELS = 3000
 
 def draw(layers: Sequence[MapLayer], ax: Any = None) -> Any:
     """Draw the layers, the first at the bottom, and return the axes. The first coloured one has the legend."""
-    from matplotlib.axes import Axes
     from matplotlib.ticker import MaxNLocator
 
-    if not isinstance(ax, Axes | None):
-        raise InputError(
-            f"ax must be one matplotlib Axes, as from plt.subplots(); not a {type(ax).__name__}."
-        )
-    if ax is None:
-        import matplotlib.pyplot as plt
-
-        _, ax = plt.subplots(figsize=(8, 6), layout="compressed")
+    ax = given_or_new(ax, (8, 6), "compressed")
     for layer in layers:
         if isinstance(layer, RasterMap):
             _draw_raster(layer, ax)
@@ -41,6 +33,22 @@ def draw(layers: Sequence[MapLayer], ax: Any = None) -> Any:
     ax.xaxis.set_major_locator(MaxNLocator(4))
     ax.yaxis.set_major_locator(MaxNLocator(5))
     return ax
+
+
+def given_or_new(ax: Any, inches: tuple[float, float], layout: str) -> Any:
+    """The user's axes, or those of a new figure of pyplot's."""
+    from matplotlib.axes import Axes
+
+    if isinstance(ax, Axes):
+        return ax
+    if ax is not None:
+        raise InputError(
+            f"ax must be one matplotlib Axes, as from plt.subplots(); not a {type(ax).__name__}. "
+            "Pass any other option by its name."
+        )
+    import matplotlib.pyplot as plt
+
+    return plt.subplots(figsize=inches, layout=layout)[1]
 
 
 def _add_legend(layer: MapLayer, ax: Any) -> None:

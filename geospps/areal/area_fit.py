@@ -12,19 +12,24 @@ import numpy as np
 import pandas as pd
 
 from data_adapters.errors import InputError
+from data_adapters.limits import MAX_CELLS
 from data_adapters.maps import MapLayer, draw, web_map
 from geospps.areal import maps, prediction
 from geospps.areal.confounding import Confounding, check_confounding
+from geospps.areal.contrasts import contrast_table
 from geospps.areal.data import AreaData
-from geospps.areal.effects import Steps, contrast_table, plot_rate_ratios, rate_ratio_table
 from geospps.areal.moran import morans_i
 from geospps.areal.problem import Problem, Solution
+from geospps.areal.rate_ratios import Steps, plot_rate_ratios, rate_ratio_table
 from geospps.areal.uncertainty import BaselineError
+from geospps.checking.effects import Effects
+from geospps.checking.sentences import EffectsInWords
 from geospps.choices import choose
+from geospps.design.terms import Terms
 from geospps.geometry.graph import as_libpysal
 from geospps.results.axes import Panel
 from geospps.results.coefficients import Coefficients
-from geospps.results.fit import CoefficientFit
+from geospps.results.request import Request
 
 if TYPE_CHECKING:
     from libpysal.graph import Graph
@@ -33,7 +38,7 @@ Per = str | float | None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class AreaFit(CoefficientFit):
+class AreaFit(EffectsInWords):
     """A model of counts in areas: mean = exposure · exp(baseline + covariates · coefficients)."""
 
     _data: AreaData
@@ -55,6 +60,15 @@ class AreaFit(CoefficientFit):
 
     @abstractmethod
     def _errors_on(self, problem: Problem, centres: np.ndarray) -> BaselineError: ...
+
+    @property
+    def _terms(self) -> Terms:
+        return self._data.terms
+
+    @property
+    def _effects(self) -> Effects:
+        layers = self._data.fitted_layers()
+        return Effects(layers, self._coefficients, np.ones(len(layers.cells)), self._terms.formula.variables)
 
     @cached_property
     def _baselines(self) -> np.ndarray:
@@ -86,6 +100,7 @@ class AreaFit(CoefficientFit):
         resolution: float | None = None,
         per: Per = None,
         kind: str = "rate",
+        max_cells: int = MAX_CELLS,
     ) -> Any:
         """Fitted rates, or counts with `kind="count"`, as a Series.
 
@@ -96,13 +111,15 @@ class AreaFit(CoefficientFit):
             Polygons bring their own covariates: one inside a fitted area takes that area's baseline, and
             one outside gets its baseline from its neighbours.
         crs
-            The CRS of plain coordinates, if it is not that of the areas as they were given.
+            The CRS of `at` if that is given, else the CRS that the raster should have.
         resolution
             A cell size, for a `Raster` of the fitted areas' rates in place of a Series.
         per
             The exposure that a rate is for: a number such as 1000, or "km2", "ha" and so on if it is area.
+        max_cells
+            The most cells that `resolution` may ask for.
         """
-        return prediction.predict(self, at, crs, resolution, per, kind, errors=False)
+        return prediction.predict(self, Request(at, crs, resolution, per, max_cells), kind, errors=False)
 
     def predict_se(
         self,
@@ -112,9 +129,10 @@ class AreaFit(CoefficientFit):
         resolution: float | None = None,
         per: Per = None,
         kind: str = "rate",
+        max_cells: int = MAX_CELLS,
     ) -> Any:
         """Standard errors of `predict`, with the penalties or variance components taken as known."""
-        return prediction.predict(self, at, crs, resolution, per, kind, errors=True)
+        return prediction.predict(self, Request(at, crs, resolution, per, max_cells), kind, errors=True)
 
     def rate_ratios(self, per: Steps = None, *, alpha: float = 0.05) -> pd.DataFrame:
         """The factor by which the rate changes with each term, and its interval.
@@ -156,7 +174,7 @@ class AreaFit(CoefficientFit):
             raise InputError(f"The first argument is for matplotlib axes: use plot(show={ax!r}).")
         return draw([choose("show", show, self._choropleths(per))], ax)
 
-    def explore(self, show: str = "rate", *, per: Per = None) -> Any:
+    def explore(self, *, show: str = "rate", per: Per = None) -> Any:
         """The same maps as `plot`, on a folium web map."""
         return web_map([choose("show", show, self._choropleths(per))])
 

@@ -9,14 +9,13 @@ from joblib import delayed
 from data_adapters.errors import InputError
 from data_adapters.notes import Notes, listed
 from geospps.areal.area_fit import AreaFit
-from geospps.areal.effects import named_fits
 from geospps.areal.folds import LOSSES, loss_for, make_folds
+from geospps.areal.rate_ratios import named_fits
 from geospps.choices import Seed, generator, whole
 from geospps.jobs import in_parallel
-from geospps.progress import progress, stage
+from geospps.progress import progress
 
 
-@stage("Comparing")
 def compare_areal_models(fits: Any, *, folds: int, seed: Seed) -> pd.DataFrame:
     """All models see the same folds. Penalties and variance components are chosen again inside each, so
     that no model gains from having seen the held-out counts.

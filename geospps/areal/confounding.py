@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from data_adapters.errors import InputError
-from geospps.areal.effects import forest
 from geospps.progress import progress, stage
+from geospps.results.forest import forest
 
 if TYPE_CHECKING:
     from geospps.areal.area_fit import AreaFit

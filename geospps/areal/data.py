@@ -22,6 +22,7 @@ from geospps.areal import columns
 from geospps.areal.identifiability import check_separation, check_terms, is_new_direction
 from geospps.areal.problem import Problem
 from geospps.choices import positive
+from geospps.design.fitted_layers import FittedLayers
 from geospps.design.formula import Formula, parse_formula
 from geospps.design.terms import Terms
 from geospps.geometry.areas import centres_of, planar_areas
@@ -98,6 +99,18 @@ class AreaData:
         variables = columns.variables_of(table, self.terms.formula)
         values = columns.term_values(self.terms, variables, np.ones(len(table), dtype=bool))
         return (np.where(np.isfinite(values), values, np.nan) - self.centre) / self.scale
+
+    def fitted_layers(self) -> FittedLayers:
+        """The formula's columns in the fitted areas. Whatever is not a quantity, as 0 and 1 are not, is classes."""
+        table = columns.variables_of(self.areas, self.terms.formula)[self.problem.observed]
+        quantities = [
+            name
+            for name, column in table.select_dtypes("number").items()
+            if name not in self.terms.formula.categorical and not column.isin([0, 1]).all()
+        ]
+        table = table.astype(dict.fromkeys(quantities, float)).reset_index(drop=True)
+        classes = tuple(name for name in table if name not in quantities)
+        return FittedLayers(self.terms, None, table, table.iloc[:0], classes, dict.fromkeys(table, ""))
 
     def exposure_of(self, table: pd.DataFrame, shapes: np.ndarray) -> np.ndarray:
         return _exposure(table, shapes, self.exposure_name)

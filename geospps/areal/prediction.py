@@ -12,6 +12,7 @@ from data_adapters.errors import InputError
 from data_adapters.notes import Notes, counted
 from data_adapters.points import point_coordinates, read_locations
 from data_adapters.vectors import read_layer
+from data_adapters.warping import in_crs
 from geospps.areal.data import AreaData
 from geospps.areal.problem import Problem
 from geospps.areal.rasterizing import burn
@@ -21,6 +22,7 @@ from geospps.geometry.bridges import shortest_bridges
 from geospps.geometry.edges import Edges
 from geospps.geometry.graph import touching
 from geospps.progress import stage
+from geospps.results.request import Request
 
 if TYPE_CHECKING:
     from geospps.areal.area_fit import AreaFit
@@ -39,20 +41,19 @@ class _Places:
 
 
 @stage("Predicting")
-def predict(
-    fit: "AreaFit", at: Any, crs: Any, resolution: float | None, per: Any, kind: str, *, errors: bool
-) -> Any:
+def predict(fit: "AreaFit", request: Request, kind: str, *, errors: bool) -> Any:
+    at, resolution, per = request.at, request.resolution, request.per
     data, as_count = fit._data, choose("kind", kind, {"rate": False, "count": True})
     if resolution is not None and (at is not None or as_count):
         raise InputError("resolution= gives a raster of the fitted areas' rates: leave out at= and kind=.")
     if as_count and per is not None:
         raise InputError("per= is for rates: leave it out with kind='count'.")
     unit, amount = data.rate_unit(per)
-    places = _places(data, at, crs, as_count)
+    places = _places(data, at, request.crs, as_count)
     values = _rates(fit, places, errors) * (amount if places.exposure is None else places.exposure)
     name = ("count" if as_count else "rate") + "_se" * errors
     if resolution is not None:
-        return burn(data, values, resolution, name, unit)
+        return in_crs(burn(data, values, resolution, name, unit, request.max_cells), request.crs)
     return pd.Series(values, places.index, name=name)
 
 

@@ -80,14 +80,16 @@ class RandomEffectsFit(AreaFit):
 
     def _baselines_on(self, problem: Problem, centres: np.ndarray) -> np.ndarray:
         baseline = (
-            self._solution.baseline if problem is self._data.problem else self._effects(problem, centres)[0]
+            self._solution.baseline
+            if problem is self._data.problem
+            else self._predicted_effects(problem, centres)[0]
         )
         return np.where((problem.anchors > 0) & (self._structure == "bym"), np.nan, baseline)
 
     def _errors_on(self, problem: Problem, centres: np.ndarray) -> BaselineError:
-        return self._effects(problem, centres)[1]
+        return self._predicted_effects(problem, centres)[1]
 
-    def _effects(self, problem: Problem, centres: np.ndarray) -> tuple[np.ndarray, BaselineError]:
+    def _predicted_effects(self, problem: Problem, centres: np.ndarray) -> tuple[np.ndarray, BaselineError]:
         fitted = self._solution.log_rates(self._data.problem)
         log_rates = np.pad(fitted, (0, problem.edges.size - len(fitted)))
         return predict_effects(

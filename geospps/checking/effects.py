@@ -1,14 +1,18 @@
 """What one layer does to the intensity, with the others held at their typical values."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from geospps.intensity.fitted_layers import FittedLayers
+from data_adapters.errors import InputError
+from data_adapters.notes import listed
+from data_adapters.sources import did_you_mean
+from geospps.design.fitted_layers import FittedLayers
 from geospps.results.axes import BAND, GUIDE, LINE, axes, ratio_axis
-from geospps.results.coefficients import Coefficients
+from geospps.results.coefficients import Coefficients, level
 
 CURVE_POINTS = 101
 # The curve leaves out this share of the window at each end.
@@ -17,17 +21,28 @@ TAIL = 0.002
 
 @dataclass(frozen=True, eq=False)
 class Effects:
-    """`area` and `expected` are by cell."""
+    """`area` weighs the cells. `variables` are the layers whose whole effect lies in the `coefficients`."""
 
     layers: FittedLayers
     coefficients: Coefficients
     area: np.ndarray
-    expected: np.ndarray
+    variables: Sequence[str]
+
+    def check_name(self, layer: str | None) -> str:
+        """The layer that the user means, which may be left out if there is only one."""
+        if layer is None and len(self.variables) == 1:
+            return self.variables[0]
+        if layer is None or layer not in self.variables:
+            hint = did_you_mean(str(layer), list(self.variables))
+            raise InputError(
+                f"layer must be one of those with an effect ({listed(self.variables)}), not {layer!r}.{hint}"
+            )
+        return layer
 
     def ratios(self, contrasts: np.ndarray, labels: Any, alpha: float) -> pd.DataFrame:
         """exp of each row's combination of the coefficients, with its interval and p-value."""
         own = self.coefficients
-        used = np.abs(contrasts).max(axis=0) > 0
+        used = np.abs(contrasts).max(axis=0, initial=0) > 0
         degrees = np.where(used, own.degrees_of_freedom, np.inf).min()
         variances = np.maximum(np.einsum("ij,jk,ik->i", contrasts, own.covariance, contrasts), 0)
         logs = Coefficients(list(labels), contrasts @ own.values, np.diag(variances), degrees)
@@ -39,7 +54,7 @@ class Effects:
     def curve(self, layer: str, alpha: float) -> pd.DataFrame:
         """The intensity at each value, as a multiple of that at the layer's typical value."""
         if layer in self.layers.categorical:
-            values: Any = self.classes(layer)
+            values: Any = self.layers.classes(layer)
             labels: Any = [self.layers.class_name(layer, value) for value in values]
         else:
             low, high = self.layers.quantiles(layer, [TAIL, 1 - TAIL], self.area)
@@ -50,41 +65,46 @@ class Effects:
             .rename_axis(layer)
         )
 
-    def partial_residuals(self, layer: str, bins: int) -> pd.DataFrame:
-        """In bins of equal expected count, the curve times observed over expected (Baddeley and others, 2013)."""
+    def partial_residuals(self, layer: str, bins: int, by_cell: np.ndarray) -> pd.DataFrame:
+        """In bins of equal expected count, the curve times observed over expected (Baddeley and others, 2013).
+
+        `by_cell` is the expected count.
+        """
         cells, events = self.layers.cells[layer], self.layers.events[layer]
         if layer in self.layers.categorical:
-            values: Any = self.classes(layer)
+            values: Any = self.layers.classes(layer)
             cell_bins, event_bins = (
                 pd.Index(values).get_indexer(np.asarray(each)) for each in (cells, events)
             )
             labels: Any = [self.layers.class_name(layer, value) for value in values]
         else:
-            edges = np.unique(self.layers.quantiles(layer, np.arange(1, bins) / bins, self.expected))
+            edges = np.unique(self.layers.quantiles(layer, np.arange(1, bins) / bins, by_cell))
             edges = edges[edges < cells.max()]
             cell_bins, event_bins = (
                 np.searchsorted(edges, each.to_numpy(dtype=float)) for each in (cells, events)
             )
-            means = np.bincount(cell_bins, self.expected * cells) / np.bincount(cell_bins, self.expected)
+            means = np.bincount(cell_bins, by_cell * cells) / np.bincount(cell_bins, by_cell)
             labels = values = np.clip(means, cells.min(), cells.max())
         observed, expected = (
             np.bincount(event_bins, minlength=len(values)),
-            np.bincount(cell_bins, self.expected),
+            np.bincount(cell_bins, by_cell),
         )
         fitted = np.exp(self.against_typical(layer, values) @ self.coefficients.values)
         columns = {"observed": observed, "expected": expected, "ratio": fitted * observed / expected}
         return pd.DataFrame(columns, index=pd.Index(labels, name=layer))
 
-    def classes(self, layer: str) -> list[Any]:
-        return list(self.layers.cells[layer].drop_duplicates().sort_values())
+    def rows(self, layer: str, values: Any) -> np.ndarray:
+        """What multiplies the coefficients at these values of one layer, with the others at their typical values."""
+        names = self.layers.terms.names
+        return self.layers.rows(layer, values, self.area)[:, list(map(names.index, self.coefficients.names))]
 
     def against_typical(self, layer: str, values: Any) -> np.ndarray:
-        rows = self.layers.rows(layer, [*values, self.layers.typical(layer, self.area)], self.area)
+        rows = self.rows(layer, [*values, self.layers.typical(layer, self.area)])
         return rows[:-1] - rows[-1]
 
 
 def draw_effect(curve: pd.DataFrame, residuals: pd.DataFrame, label: str, alpha: float, ax: Any) -> Any:
-    ax, fitted = axes(ax), f"fitted, with a {1 - alpha:.0%} band"
+    ax, fitted = axes(ax), f"fitted, with a {level(alpha)} band"
     if curve.index.dtype.kind == "f":
         x, at = curve.index, residuals.index
         ax.fill_between(x, curve["lower"], curve["upper"], color=BAND)

@@ -12,6 +12,7 @@ from geospps.geometry.pattern import PointPattern
 from geospps.jobs import in_parallel
 from geospps.progress import progress
 from geospps.results.axes import BAND, GUIDE, LINE, axes
+from geospps.results.coefficients import level
 from geospps.simulate.scatter import Scatter
 from geospps.variance.second_order import default_reach, estimate_k
 from geospps.variance.strategy import Clustering
@@ -69,9 +70,9 @@ def k_envelope(
 def draw_envelope(table: pd.DataFrame, symbol: str, ax: Any) -> Any:
     ax, r = axes(ax), table.index.to_numpy()
     excess = np.sqrt(table / np.pi).sub(r, axis=0)
-    level, p_value = 1 - table.attrs["alpha"], table.attrs["p_value"]
+    alpha, p_value = table.attrs["alpha"], table.attrs["p_value"]
     ax.fill_between(
-        r, excess["lower"], excess["upper"], color=BAND, label=f"the fitted model, {level:.0%} envelope"
+        r, excess["lower"], excess["upper"], color=BAND, label=f"the fitted model, {level(alpha)} envelope"
     )
     ax.plot(r, excess["observed"], color=LINE, linewidth=2, label=f"observed (p = {p_value:.2g})")
     ax.axhline(0, color=GUIDE, linestyle="--", label="independent events")

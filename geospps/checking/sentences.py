@@ -1,22 +1,58 @@
 """Effects in words and real units."""
 
+from abc import abstractmethod
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from data_adapters.errors import InputError
 from geospps.checking.effects import Effects
 from geospps.choices import positive
-from geospps.results.axes import GUIDE, LINE, axes, ratio_axis
+from geospps.results.coefficients import check_alpha, level
+from geospps.results.fit import CoefficientFit
+from geospps.results.forest import ratio_forest
+
+
+class EffectsInWords(CoefficientFit):
+    """A fit of a log-linear model, whose coefficients can be told as ratios."""
+
+    @property
+    @abstractmethod
+    def _effects(self) -> Effects: ...
+
+    def effects(
+        self, per: Mapping[str, float] | None = None, *, noun: str = "events", alpha: float = 0.05
+    ) -> pd.DataFrame:
+        """Each layer's or column's effect as a `ratio` with its interval, and as a `sentence` about `noun`.
+
+        The others are at their median, or their commonest class. `per` gives some steps, such as {"elev": 10}.
+        The default is a round number near the interquartile range.
+        """
+        if not isinstance(per, Mapping | None):
+            raise InputError(f"per must give a step by name, such as {{'elev': 10}}, not {per!r}.")
+        return effect_sentences(self._effects, per or {}, noun, check_alpha(alpha))
+
+    def plot_effects(
+        self,
+        ax: Any = None,
+        *,
+        per: Mapping[str, float] | None = None,
+        noun: str = "events",
+        alpha: float = 0.05,
+    ) -> Any:
+        """Draw `effects` as a forest plot, and return the matplotlib axes."""
+        table = self.effects(per, noun=noun, alpha=alpha)
+        return ratio_forest({"": table}, "ratio", f"times as many {noun}, with a {level(alpha)} interval", ax)
 
 
 def effect_sentences(effects: Effects, steps: Mapping[str, float], noun: str, alpha: float) -> pd.DataFrame:
     """A row for each numeric layer, and for each class against the commonest."""
     layers, parts = effects.layers, []
     for layer in steps:
-        layers.check_name(layer)
-    for layer in layers.formula.variables:
+        effects.check_name(layer)
+    for layer in effects.variables:
         contrasts, changes = (
             _classes(effects, layer)
             if layer in layers.categorical
@@ -29,28 +65,16 @@ def effect_sentences(effects: Effects, steps: Mapping[str, float], noun: str, al
         else pd.DataFrame(columns=["ratio", "lower", "upper", "p_value"], dtype=float)
     )
     table["sentence"] = [
-        f"{_change(ratio, noun)} {change} ({1 - alpha:.0%} interval: {_change(lower)} to {_change(upper)})"
+        f"{_change(ratio, noun)} {change} ({level(alpha)} interval: {_change(lower)} to {_change(upper)})"
         for change, ratio, lower, upper in table[["ratio", "lower", "upper"]].itertuples()
     ]
     return table.rename_axis("change")
 
 
-def draw_effects(table: pd.DataFrame, noun: str, alpha: float, ax: Any) -> Any:
-    ax, y = axes(ax), np.arange(len(table))
-    ax.hlines(y, table["lower"], table["upper"], color=LINE)
-    ax.plot(table["ratio"], y, "o", color=LINE)
-    ax.axvline(1, color=GUIDE, linestyle="--", linewidth=1)
-    ax.set_yticks(y, table.index, parse_math=False)
-    ax.set(xscale="log", ylim=(len(table) - 0.5, -0.5))
-    ax.set_xlabel(f"times as many {noun}, with a {1 - alpha:.0%} interval", parse_math=False)
-    ratio_axis(ax.xaxis)
-    return ax
-
-
 def _classes(effects: Effects, layer: str) -> tuple[np.ndarray, list[str]]:
     layers = effects.layers
     base = layers.typical(layer, effects.area)
-    others = [value for value in effects.classes(layer) if value != base]
+    others = [value for value in layers.classes(layer) if value != base]
     against = layers.class_name(layer, base)
     changes = [
         f"where {layer} is {layers.class_name(layer, value)} than where it is {against}" for value in others
@@ -64,10 +88,8 @@ def _step(effects: Effects, layer: str, step: float | None) -> tuple[np.ndarray,
     least, low, high, most = layers.quantiles(layer, [0, 0.25, 0.75, 1], effects.area)
     low, high = (low, high) if low < high else (least, most)
     probes = np.linspace(least, most, 8)
-    slopes = np.diff(layers.rows(layer, probes, effects.area), axis=0) / np.diff(probes)[:, None]
-    alone = np.count_nonzero(np.abs(slopes).max(axis=0)) == 1 and not any(
-        ":" in name and layer in name for name in layers.terms.names
-    )
+    slopes = np.diff(effects.rows(layer, probes), axis=0) / np.diff(probes)[:, None]
+    alone = all(used == {layer} for used in layers.terms.variables_by_term().values() if layer in used)
     size = None if step is None else positive(f"The step of {layer!r}", step)
     if alone and np.allclose(slopes, slopes[0], rtol=1e-6, atol=0):
         size = size or _round(high - low)
@@ -76,7 +98,7 @@ def _step(effects: Effects, layer: str, step: float | None) -> tuple[np.ndarray,
     digits = int(1 - np.floor(np.log10(size or high - low)))
     low = np.clip(round(low, digits), least, most)
     high = np.clip(low + size if size else round(high, digits), least, most)
-    contrast = np.diff(layers.rows(layer, [low, high], effects.area), axis=0)
+    contrast = np.diff(effects.rows(layer, [low, high]), axis=0)
     return contrast, [f"as {layer} goes from {low:,.6g} to {high:,.6g}{unit}"]
 
 

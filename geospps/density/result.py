@@ -1,16 +1,13 @@
 """The result of `fit_density`."""
 
-import os
 from dataclasses import dataclass
 from functools import cached_property, partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from data_adapters.errors import InputError
-from data_adapters.limits import MAX_CELLS
 from data_adapters.maps import MapLayer, RasterMap, draw
 from geospps.choices import positive
 from geospps.density.bandwidths import Choice
@@ -19,14 +16,20 @@ from geospps.density.smoothing import smooth
 from geospps.design.analysis_grid import choose_grid
 from geospps.geometry.grid import Cells, Grid
 from geospps.geometry.pattern import PointPattern
+from geospps.geometry.window import Window
+from geospps.intensity.intensity_map import IntensityMap, intensity_layer, map_name
 from geospps.intensity.surface import Surface
 from geospps.results.axes import Panel, axes
-from geospps.results.fit import Fit
+from geospps.results.request import Request
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class DensityFit(Fit):
-    """A kernel estimate of the intensity of `pattern`."""
+class DensityFit(IntensityMap):
+    """The result of `fit_density`: a kernel estimate of the intensity of `pattern`.
+
+    `predict_se` is from the chance of where each event fell, given the intensity. Clusters count as part of the
+    intensity, the events at one location as one draw, and the blur of smoothing is not included.
+    """
 
     pattern: PointPattern
     _choice: Choice
@@ -50,39 +53,6 @@ class DensityFit(Fit):
         values = self._events.intensity(self._choice.kernel, corrected=True, leave_one_out=leave_one_out)
         return values[self.pattern._sites[1]] * square_units
 
-    def predict(
-        self,
-        at: Any = None,
-        *,
-        crs: Any = None,
-        resolution: float | None = None,
-        per: str | None = None,
-        max_cells: int = MAX_CELLS,
-    ) -> Any:
-        """The intensity, as a `Raster` or as an array of that raster's values at the locations `at`.
-
-        The arguments are those of an intensity regression's `predict`.
-        """
-        surface, values = self._on_cells(resolution, max_cells, errors=False)
-        return surface.show(values, "intensity", at, crs, per)
-
-    def predict_se(
-        self,
-        at: Any = None,
-        *,
-        crs: Any = None,
-        resolution: float | None = None,
-        per: str | None = None,
-        max_cells: int = MAX_CELLS,
-    ) -> Any:
-        """The standard error of `predict`, from the chance of where each event fell given the intensity.
-
-        Clusters count as part of the intensity, and the blur of smoothing is not included. The events at one
-        location count as one draw.
-        """
-        surface, values = self._on_cells(resolution, max_cells, errors=True)
-        return surface.show(values, "standard error of the intensity", at, crs, per)
-
     def plot_criterion(self, ax: Any = None) -> Any:
         """Draw the rule's criterion against the bandwidth, and return the matplotlib axes."""
         if (criterion := self._choice.criterion) is None:
@@ -101,9 +71,13 @@ class DensityFit(Fit):
         ax.legend()
         return ax
 
-    def export(self, folder: str | os.PathLike[str], *, per: str | None = None) -> Path:
-        """Write `intensity.tif` and the other maps with their QGIS styles, the criterion and the summary."""
-        return self._export(folder, self._maps(per), self._tables())
+    @property
+    def _window(self) -> Window:
+        return self.pattern.window
+
+    def _predicted(self, request: Request, errors: bool) -> Any:
+        surface, values = self._on_cells(request.resolution, request.max_cells, errors)
+        return surface.show(values, map_name(errors), request)
 
     def _on_cells(self, resolution: float | None, max_cells: int, errors: bool) -> tuple[Surface, np.ndarray]:
         """Cells finer than the fit's are smoothed afresh; coarser ones hold the means of the fit's."""
@@ -152,26 +126,17 @@ class DensityFit(Fit):
         criterion = self._choice.criterion
         return {} if criterion is None else {"criterion": criterion.to_frame()}
 
+    def _layer(self, per: str | None, errors: bool) -> RasterMap:
+        return intensity_layer(self._predicted(Request(per=per), errors), errors)
+
     def _maps(self, per: str | None = None) -> list[MapLayer]:
-        return [
-            RasterMap("intensity", self.predict(per=per)),
-            RasterMap("intensity_se", self.predict_se(per=per), "magma"),
-            *self.pattern._maps(),
-        ]
+        return [self._layer(per, errors=False), self._layer(per, errors=True), *self.pattern._maps()]
 
     def _view(self) -> list[MapLayer]:
-        window = self.pattern.window
         # The events are left out: they would hide the hot spots, which lie under them.
-        return [
-            RasterMap("intensity", self.predict(per=window.unit.legible_area(window.area))),
-            window._map(),
-        ]
+        return [self._layer(self._legible_area, errors=False), self._window._map()]
 
     def _panels(self) -> list[Panel]:
-        window = self.pattern.window
-        errors = RasterMap(
-            "intensity_se", self.predict_se(per=window.unit.legible_area(window.area)), "magma"
-        )
         panels = [
             Panel(
                 "Events",
@@ -181,7 +146,7 @@ class DensityFit(Fit):
             Panel(
                 "Standard error",
                 "A peak that is under two of these above its surroundings may be chance.",
-                partial(draw, [errors, window._map()]),
+                partial(draw, [self._layer(self._legible_area, errors=True), self._window._map()]),
             ),
         ]
         caption = "The rule's score for each bandwidth. Where it is flat, the data leave the choice to you."

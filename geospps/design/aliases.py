@@ -5,6 +5,8 @@ import re
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
 
+from geospps.design.aggregates import unmarked
+
 _TOKEN = re.compile(r"`[^`]*`|'[^']*'|\"[^\"]*\"|\w+|\S")
 _ALIAS = re.compile(r"_geospps_(\d+)_")
 
@@ -57,6 +59,7 @@ class Aliased:
             spellings = self.names if alone else self.written
             return spellings[int(match[1])] if int(match[1]) < len(spellings) else match[0]
 
+        text = unmarked(text)
         return _ALIAS.sub(original, text)
 
 

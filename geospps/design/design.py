@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ import pandas as pd
 
 from data_adapters.errors import InputError
 from data_adapters.notes import Notes
+from geospps.design.aggregates import NOT_LOCAL, as_numbers, check_local, counts_rows
 from geospps.design.exact_cuts import NO_EXPOSURE, cut_polygons
 from geospps.design.formula import Formula, evaluate, expression_variables
 from geospps.design.model import Model, read_model
@@ -94,9 +96,10 @@ def design_of(model: Model, resolution: float | None, max_cells: int, notes: Not
         for name, each in model.layers.items()
     }
     pattern, layers = cut_polygons(pattern, layers, parsed.categorical, offset, notes)
-    laid = _where_offset_is_known(
-        overlay(pattern, layers, parsed.categorical, resolution, max_cells, notes), offset, notes
-    )
+    laid = overlay(pattern, layers, parsed.categorical, resolution, max_cells, notes)
+    if offset is not None:
+        offset = _with_numbers(offset, laid.cell_table(double=False))
+        laid = _where_offset_is_known(laid, offset, notes)
     cell_table, event_table = laid.cell_table(double=False), laid.table_at(laid.pattern.xy)
     classes = {name: dict(layer.classes) for name, layer in layers.items()}
     terms = learn_terms(parsed, cell_table, event_table, laid.categorical, classes)
@@ -121,9 +124,16 @@ def offset_values(expression: str | None, table: pd.DataFrame) -> np.ndarray:
     return evaluate(expression, in_double(table[list(expression_variables(expression, table.columns))]))
 
 
-def _where_offset_is_known(laid: Overlay, offset: str | None, notes: Notes) -> Overlay:
-    if offset is None:
-        return laid
+def _with_numbers(offset: str, cells: pd.DataFrame) -> str:
+    """The offset with any mean or the like taken once, over the cells."""
+    if offset in cells:
+        return offset
+    fixed = as_numbers(offset, partial(offset_values, table=cells))
+    check_local(partial(offset_values, fixed), cells, NOT_LOCAL.format(f"The offset {offset!r}"))
+    return fixed
+
+
+def _where_offset_is_known(laid: Overlay, offset: str, notes: Notes) -> Overlay:
     values = offset_values(offset, laid.cell_table(double=False))
     known = np.isfinite(values)
     check_offset_range(values[known])
@@ -158,6 +168,11 @@ def learn_terms(
     numeric = cells.select_dtypes("number").columns
     parts = [cells.iloc[:: learning_step(len(cells))] if sample is None else sample]
     if len(parts[0]) < len(cells):
+        if counts_rows(formula.right):
+            raise InputError(
+                f"The terms are learnt from a sample of this many cells, so {formula.right!r} cannot take a sum "
+                "over them: use a mean, or write the number itself."
+            )
         parts += [cells.iloc[[cells[name].argmin(), cells[name].argmax()]] for name in numeric]
         parts += [cells.drop_duplicates(name) for name in categorical]
     for name in numeric:

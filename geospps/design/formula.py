@@ -18,6 +18,7 @@ from formulaic.transforms import TRANSFORMS
 from data_adapters.errors import InputError
 from data_adapters.notes import listed
 from data_adapters.sources import did_you_mean
+from geospps.design.aggregates import marked, unmarked
 from geospps.design.aliases import Aliased
 from geospps.design.shares import alr
 
@@ -37,6 +38,11 @@ class Formula:
     @property
     def aliased(self) -> Aliased:
         return Aliased.of(self.right, self.variables, is_function)
+
+    @property
+    def code(self) -> str:
+        """The right side as formulaic gets it."""
+        return marked(self.aliased.code)
 
 
 def parse_formula(text: str, available: Collection[str], noun: str = "layer") -> Formula:
@@ -104,7 +110,7 @@ def factor_variables(
     if factor.eval_method.value == "lookup":
         return [_known(aliased.name_of(factor.expr), available, noun, text)], []
     if factor.eval_method.value == "python":
-        return _python_variables(factor.expr, aliased, available, noun)
+        return _python_variables(unmarked(factor.expr), aliased, available, noun)
     return [], []
 
 

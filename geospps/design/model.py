@@ -1,5 +1,6 @@
 """A formula, an offset and their layers, before any raster's values are read."""
 
+import numbers
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -76,7 +77,7 @@ def _offset_expression(offset: Any, sources: dict[str, Any]) -> tuple[str | None
     """An offset is an expression in the layers, a number, or a layer of its own."""
     if offset is None:
         return None, sources
-    if isinstance(offset, int | float):
+    if isinstance(offset, numbers.Real):
         return repr(float(offset)), sources
     if isinstance(offset, str) and (offset in sources or not (is_raster(offset) or os.path.exists(offset))):  # noqa: PTH110
         return offset, sources

@@ -1,5 +1,6 @@
 """The matrix that a formula makes of a table."""
 
+import re
 from collections.abc import Mapping
 from copy import copy
 from dataclasses import dataclass, field
@@ -11,10 +12,12 @@ import numpy as np
 import pandas as pd
 from formulaic.transforms import TRANSFORMS
 
+from geospps.design.aggregates import LEARNT, NOT_LOCAL, check_local, learnt
 from geospps.design.formula import FUNCTIONS, Formula, explained, factor_variables, is_function
 
 Classes = Mapping[str, Mapping[int, str]]
 ROWS_AT_ONCE = 500_000
+_SPLINE = re.compile(r"\b(bs|cr|cs|cc)\(")
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,34 +34,38 @@ class Terms:
         aliased = formula.aliased
         data, context = _namespace(formula, table, classes or {})
         with explained(formula.right, aliased):
-            matrix = formulaic.model_matrix(aliased.code, data, context=context, na_action="ignore")
-        return cls(formula, matrix.model_spec, classes or {})
+            matrix = formulaic.model_matrix(formula.code, data, context=context, na_action="ignore")
+        terms = cls(formula, matrix.model_spec, classes or {})
+        if re.search(r"[({]", formula.right):
+            check_local(terms.matrix, table, NOT_LOCAL.format(f"A term of {formula.right!r}"))
+        return terms
 
     @property
     def names(self) -> list[str]:
         aliased = self.formula.aliased
         return [aliased.restore(str(name)) for name in self.spec.column_names]
 
-    def columns_by_term(self) -> dict[str, list[int]]:
-        """The positions of each term's columns, the intercept apart."""
+    def columns_by_term(self) -> dict[str, list[str]]:
+        """The names of each term's columns, the intercept apart."""
+        restore, names = self.formula.aliased.restore, self.names
+        terms = {term: at for term, at in self.spec.term_indices.items() if term.degree and at}
+        return {restore(str(term)): [names[position] for position in at] for term, at in terms.items()}
+
+    def variables_by_term(self) -> dict[str, set[str]]:
         restore = self.formula.aliased.restore
         return {
-            restore(str(term)): list(at) for term, at in self.spec.term_indices.items() if term.degree and at
+            restore(str(term)): {name for factor in term.factors for name in self._variables(factor)}
+            for term in self.spec.term_indices
         }
 
-    def columns_of(self, name: str) -> list[int]:
-        """The columns of the term `name`, or of every term that uses the variable `name`."""
-        aliased, columns = self.formula.aliased, []
-        for term, at in self.spec.term_indices.items():
-            used = [
-                factor_variables(factor, aliased, self.formula.variables, "layer", name)[0]
-                for factor in term.factors
-            ]
-            if any(name in each for each in used) or aliased.restore(str(term)).replace(
-                " ", ""
-            ) == name.replace(" ", ""):
-                columns += at
-        return columns
+    def splined(self) -> set[str]:
+        """The variables that some spline takes, which knows nothing past the values that it was built on."""
+        factors = (factor for term in self.spec.term_indices for factor in term.factors)
+        return {name for factor in factors if _SPLINE.search(factor.expr) for name in self._variables(factor)}
+
+    def _variables(self, factor: Any) -> list[str]:
+        formula = self.formula
+        return factor_variables(factor, formula.aliased, formula.variables, "layer", formula.right)[0]
 
     def matrix(self, table: pd.DataFrame) -> np.ndarray:
         """A row for each row of the table. None is dropped: what cannot be computed is NaN or infinite."""
@@ -85,7 +92,8 @@ def _namespace(
     table = table.reset_index(drop=True)
     data = table[[name for name in formula.variables if not is_function(name)]]
     aliased = {alias: table[name] for alias, name in formula.aliased.aliases.items()}
-    return data, {**FUNCTIONS, "C": partial(_as_classes, classes), "Q": table.__getitem__, **aliased}
+    own = {"C": partial(_as_classes, classes), "Q": table.__getitem__, LEARNT: learnt}
+    return data, FUNCTIONS | own | aliased
 
 
 def _as_classes(classes: Classes, data: Any, contrasts: Any = None, **options: Any) -> Any:

@@ -8,10 +8,10 @@ from data_adapters.limits import MAX_CELLS
 from data_adapters.notes import Notes
 from geospps.choices import Seed, choose, generator
 from geospps.design.design import Design, design_of
+from geospps.design.fitted_layers import FittedLayers
 from geospps.design.model import read_model
 from geospps.geometry.pattern import PointPattern, check_pattern
 from geospps.intensity.dirichlet import Dirichlet
-from geospps.intensity.fitted_layers import FittedLayers
 from geospps.intensity.grid_quadrature import GridQuadrature
 from geospps.intensity.likelihood import NoMaximum, weighted_products
 from geospps.intensity.logistic import Logistic
@@ -96,20 +96,20 @@ def fit_intensity(
         fitted = strategy._estimate(score, np.random.default_rng(variance_seed))
     error = quadrature_fact(squared_error(design, intensity), score, fitted, notes)
     return IntensityFit(
-        fitted,
-        tuple(design.terms.names),
-        design.basis @ estimate.coefficients,
-        score,
-        Surface(design.overlay.pattern.window, design.overlay.cells),
-        intensity,
-        design.cells.matrix,
-        {
+        variance=fitted,
+        _names=tuple(design.terms.names),
+        _estimates=design.basis @ estimate.coefficients,
+        _score=score,
+        _surface=Surface(design.overlay.pattern.window, design.overlay.cells),
+        _intensity=intensity,
+        _model_facts={
             "Model": model_fact(model.formula, model.offset, pattern.window),
             "Quadrature": f"{estimate.description}, {error}",
         },
-        tuple(notes),
-        variance_seed,
-        FittedLayers.of(design),
+        _model_notes=tuple(notes),
+        _seed=variance_seed,
+        _layers=FittedLayers.of(design),
+        _gradient=design.cells.matrix,
     )
 
 

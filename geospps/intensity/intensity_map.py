@@ -1,39 +1,32 @@
-"""A fitted intensity with its uncertainty: prediction, and counts in polygons."""
+"""What every result shares whose main map is an intensity."""
 
-from abc import ABC, abstractmethod
+import os
+from abc import abstractmethod
+from pathlib import Path
 from typing import Any
 
-import geopandas as gpd
-import numpy as np
-import shapely
-from scipy.special import stdtrit
-
 from data_adapters.limits import MAX_CELLS
-from data_adapters.maps import draw
-from data_adapters.polygons import read_polygons
-from geospps.checking.area_counts import count_map, count_table, shared_areas
-from geospps.geometry.placing import bring
-from geospps.intensity.likelihood import ROWS_AT_ONCE
-from geospps.intensity.surface import Surface
+from data_adapters.maps import MapLayer, RasterMap
+from data_adapters.raster import Raster
+from geospps.geometry.window import Window
 from geospps.progress import stage
-from geospps.results.coefficients import check_alpha
+from geospps.results.fit import Fit
+from geospps.results.request import Request
 
 
-class IntensityMap(ABC):
-    """`_intensity` and `_gradient`, that of its logarithm in the working coefficients, are on `_surface`'s cells."""
-
-    _surface: Surface
-    _intensity: np.ndarray
-    _gradient: np.ndarray
-
+class IntensityMap(Fit):
     @property
     @abstractmethod
-    def _working_covariance(self) -> np.ndarray: ...
+    def _window(self) -> Window: ...
 
-    @property
     @abstractmethod
-    def _degrees_of_freedom(self) -> float: ...
+    def _predicted(self, request: Request, errors: bool) -> Any:
+        """The intensity, or its standard error."""
 
+    @abstractmethod
+    def _maps(self, per: str | None = None) -> list[MapLayer]: ...
+
+    @stage("Predicting")
     def predict(
         self,
         at: Any = None,
@@ -58,8 +51,9 @@ class IntensityMap(ABC):
         max_cells
             The most cells that `resolution` may ask for.
         """
-        return self._predicted(None, at, crs, resolution, per, max_cells)
+        return self._predicted(Request(at, crs, resolution, per, max_cells), errors=False)
 
+    @stage("Predicting")
     def predict_se(
         self,
         at: Any = None,
@@ -69,88 +63,22 @@ class IntensityMap(ABC):
         per: str | None = None,
         max_cells: int = MAX_CELLS,
     ) -> Any:
-        """The standard error of `predict` with the same arguments, by the delta method."""
-        return self._predicted(self._working_covariance, at, crs, resolution, per, max_cells)
+        """The standard error of `predict` with the same arguments."""
+        return self._predicted(Request(at, crs, resolution, per, max_cells), errors=True)
 
-    @stage("Summing polygons")
-    def expected_counts(self, polygons: Any, *, alpha: float = 0.05) -> gpd.GeoDataFrame:
-        """The `expected` number of events in each polygon, with its `std_error`, `lower` and `upper`.
-
-        The interval is for the mean. One year's count, or one census's, scatters more widely about it.
-        `covered` is the share of the polygon that lies in the fitted window; the rest counts for nothing.
-        """
-        given = read_polygons(polygons)
-        shapes = bring(given, self._surface.window).geometry.to_numpy()
-        covered, expected, log_errors = self._polygon_sums(shapes)
-        quantile = stdtrit(self._degrees_of_freedom, 1 - check_alpha(alpha) / 2)
-        return count_table(given, covered / shapely.area(shapes), expected, log_errors, quantile)
-
-    def plot_expected_counts(self, polygons: Any, ax: Any = None) -> Any:
-        """Draw `expected_counts` as a choropleth, and return the matplotlib axes."""
-        table = self.expected_counts(bring(read_polygons(polygons), self._surface.window))
-        return draw([count_map(table), self._surface.window._map()], ax)
-
-    @stage("Predicting")
-    def _predicted(
-        self,
-        covariance: np.ndarray | None,
-        at: Any,
-        crs: Any,
-        resolution: float | None,
-        per: str | None,
-        max_cells: int,
-    ) -> Any:
-        """The intensity or, given the `covariance` of the working coefficients, its standard error."""
-        if resolution is None:
-            surface, values = self._surface, cell_map(self._intensity, self._gradient, covariance)
-        else:
-            columns = additive_columns(self._intensity, self._gradient, covariance)
-            surface, means = self._surface.regrid(columns, resolution, max_cells)
-            values = map_of_means(means, covariance)
-        return surface.show(values, map_name(covariance), at, crs, per)
-
-    def _polygon_sums(self, shapes: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Each shape's area in the window, its expected count, and the standard error of that count's log."""
-        areas = shared_areas(shapes, self._surface)
-        expected = areas @ self._intensity
-        shares = (
-            areas.multiply(self._intensity).multiply(1 / np.where(expected > 0, expected, 1)[:, None]).tocsr()
-        )
-        return areas.sum(axis=1), expected, self._log_errors(shares)
-
-    def _log_errors(self, shares: Any) -> np.ndarray:
-        """The standard error of the log of each sum over cells, given each cell's share of it."""
-        return delta_errors(shares @ self._gradient, self._working_covariance)
+    @stage("Exporting")
+    def export(self, folder: str | os.PathLike[str], *, per: str | None = None) -> Path:
+        """Write `intensity.tif` and the other styled maps, a QGIS project, the tables and a report."""
+        return self._export(folder, self._maps(per), self._tables())
 
     @property
     def _legible_area(self) -> str | None:
-        window = self._surface.window
-        return window.unit.legible_area(window.area)
+        return self._window.unit.legible_area(self._window.area)
 
 
-def map_name(covariance: np.ndarray | None) -> str:
-    return "intensity" if covariance is None else "standard error of the intensity"
+def map_name(errors: bool) -> str:
+    return "standard error of the intensity" if errors else "intensity"
 
 
-def cell_map(intensity: np.ndarray, gradient: np.ndarray, covariance: np.ndarray | None) -> np.ndarray:
-    return intensity if covariance is None else delta_errors(gradient, covariance) * intensity
-
-
-def additive_columns(
-    intensity: np.ndarray, gradient: np.ndarray, covariance: np.ndarray | None
-) -> np.ndarray:
-    """What must be averaged over a larger cell to give `map_of_means`."""
-    return intensity[:, None] if covariance is None else gradient * intensity[:, None]
-
-
-def map_of_means(means: np.ndarray, covariance: np.ndarray | None) -> np.ndarray:
-    return means[:, 0] if covariance is None else delta_errors(means, covariance)
-
-
-def delta_errors(slopes: np.ndarray, covariance: np.ndarray) -> np.ndarray:
-    """The standard error of each row's combination of the coefficients."""
-    variances = np.empty(len(slopes))
-    for start in range(0, len(slopes), ROWS_AT_ONCE):
-        rows = slopes[start : start + ROWS_AT_ONCE].T
-        variances[start : start + ROWS_AT_ONCE] = np.einsum("ij,ij->j", covariance @ rows, rows)
-    return np.sqrt(np.maximum(variances, 0, out=variances), out=variances)
+def intensity_layer(raster: Raster, errors: bool) -> RasterMap:
+    return RasterMap("intensity_se", raster, "magma") if errors else RasterMap("intensity", raster)

@@ -1,6 +1,6 @@
 """The Poisson and logistic likelihoods of an intensity, maximised by Newton's method. Arrays only."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from functools import partial
 
@@ -71,6 +71,11 @@ def integral(nodes: Rows, areas: np.ndarray, coefficients: np.ndarray) -> Expans
             total += expected.sum()
             slope += expected @ rows.matrix
             information += weighted_products(rows.matrix, expected)
+    return total, slope, information
+
+
+def added_up(parts: Iterable[Expansion]) -> Expansion:
+    total, slope, information = (np.sum(each, axis=0) for each in zip(*parts, strict=True))
     return total, slope, information
 
 

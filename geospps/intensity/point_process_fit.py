@@ -1,10 +1,8 @@
 """What all fits of an intensity share: variances that can be swapped, prediction and maps."""
 
-import os
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
@@ -21,7 +19,8 @@ from geospps.checking.residual_map import smoothed_residuals
 from geospps.choices import Seed, generator
 from geospps.geometry.pattern import PointPattern
 from geospps.geometry.placing import locate
-from geospps.intensity.intensity_map import IntensityMap
+from geospps.geometry.window import Window
+from geospps.intensity.modelled import ModelledIntensity
 from geospps.intensity.surface import Surface
 from geospps.progress import stage
 from geospps.results.axes import Panel
@@ -34,7 +33,7 @@ from geospps.variance.strategy import FittedVariance, Variance
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class PointProcessFit(IntensityMap, CoefficientFit):
+class PointProcessFit(ModelledIntensity, CoefficientFit):
     """A fitted intensity, with the score from which any variance can be had."""
 
     variance: FittedVariance
@@ -43,7 +42,6 @@ class PointProcessFit(IntensityMap, CoefficientFit):
     _score: Score
     _surface: Surface
     _intensity: np.ndarray
-    _gradient: np.ndarray
     _model_facts: dict[str, str]
     _model_notes: tuple[str, ...]
     _seed: int
@@ -56,9 +54,8 @@ class PointProcessFit(IntensityMap, CoefficientFit):
     @stage("Standard errors")
     def with_variance(self, variance: str | Variance) -> Self:
         """The same estimates with other standard errors. Nothing is refitted."""
-        return replace(
-            self, variance=as_variance(variance)._estimate(self._score, np.random.default_rng(self._seed))
-        )
+        fitted = as_variance(variance)._estimate(self._score, np.random.default_rng(self._seed))
+        return replace(self, variance=fitted)
 
     def compare_variances(
         self, variances: Iterable[str | Variance] | Mapping[str, str | Variance] | None = None
@@ -68,14 +65,9 @@ class PointProcessFit(IntensityMap, CoefficientFit):
         The columns are `std_error` and `times_poisson`, each by variance. A variance that these data cannot
         give is left out, with a warning.
         """
+        variances = VARIANCES.keys() if variances is None else variances
         if not isinstance(variances, Mapping):
-            chosen = (
-                [variances]
-                if isinstance(variances, str | Variance)
-                else VARIANCES
-                if variances is None
-                else variances
-            )
+            chosen = [variances] if isinstance(variances, str | Variance) else variances
             variances = {each if isinstance(each, str) else repr(each): each for each in chosen}
         errors = {}
         for name, strategy in [(name, as_variance(each)) for name, each in variances.items()]:
@@ -152,10 +144,6 @@ class PointProcessFit(IntensityMap, CoefficientFit):
         """Draw the share of the events against the share of the area, and return the matplotlib axes."""
         return draw_capture(self._capture_curve(), ax)
 
-    def export(self, folder: str | os.PathLike[str], *, per: str | None = None) -> Path:
-        """Write `intensity.tif` and the other maps with their QGIS styles, the table and the summary."""
-        return self._export(folder, self._maps(per), self._tables())
-
     def _intensity_of(self, pattern: PointPattern) -> tuple[PointPattern, np.ndarray]:
         """The part of a pattern that lies where this fit predicts, and the intensity at its events."""
         own = self.pattern
@@ -173,6 +161,10 @@ class PointProcessFit(IntensityMap, CoefficientFit):
             )
             pattern, found = pattern._subset(found >= 0, shared), found[found >= 0]
         return pattern, np.where(found >= 0, self._intensity[found], np.nan)
+
+    @property
+    def _window(self) -> Window:
+        return self._surface.window
 
     @property
     def _working_covariance(self) -> np.ndarray:
@@ -197,14 +189,13 @@ class PointProcessFit(IntensityMap, CoefficientFit):
 
     def _maps(self, per: str | None = None) -> list[MapLayer]:
         return [
-            RasterMap("intensity", self.predict(per=per)),
-            RasterMap("intensity_se", self.predict_se(per=per), "magma"),
+            *self._intensity_maps(per),
             *self.pattern._maps(),
             *self.variance._maps(),
         ]
 
     def _view(self) -> list[MapLayer]:
-        return [RasterMap("intensity", self.predict(per=self._legible_area)), *self.pattern._maps()]
+        return [self._fitted.overview(self._legible_area), *self.pattern._maps()]
 
     def _panels(self) -> list[Panel]:
         envelope = partial(self.plot_k_envelope, simulations=39, max_events=1500)
@@ -236,9 +227,6 @@ class PointProcessFit(IntensityMap, CoefficientFit):
     def _scatter(self) -> Scatter:
         return Scatter(self._surface.window, self._surface.cells, self._intensity)
 
-    @property
-    def _event_cells(self) -> np.ndarray:
-        return self._surface.cells.nearest(self.pattern.xy)
-
     def _capture_curve(self) -> pd.DataFrame:
-        return capture_curve(self._intensity, self._surface.cells.area, self._event_cells)
+        cells = self._surface.cells
+        return capture_curve(self._intensity, cells.area, cells.nearest(self.pattern.xy))

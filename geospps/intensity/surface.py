@@ -13,6 +13,7 @@ from geospps.design.analysis_grid import check_grid
 from geospps.geometry.grid import Cells, Grid
 from geospps.geometry.placing import locate
 from geospps.geometry.window import Window
+from geospps.results.request import Request
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,14 +47,14 @@ class Surface:
         cells = cells.subset(flat[0, cells.numbers] > 0)
         return Surface(self.window, cells), (flat[1:, cells.numbers] / flat[0, cells.numbers]).T
 
-    def show(self, values: np.ndarray, name: str, at: Any, crs: Any, per: str | None) -> Any:
-        """A raster in `crs`, or the values at the locations `at`, which are then what `crs` speaks of."""
-        area, square_units = self.window.unit.area(per)
-        if at is None:
+    def show(self, values: np.ndarray, name: str, request: Request) -> Any:
+        """The values of these cells in the unit, the CRS or the places that were asked for."""
+        area, square_units = self.window.unit.area(request.per)
+        if request.at is None:
             raster = self.cells.raster(values, self.window.crs, name, f"events per {area}")
             raster.values *= square_units
-            return in_crs(raster, crs)
-        found = self.cells.find(locate(at, self.window, crs))
+            return in_crs(raster, request.crs)
+        found = self.cells.find(locate(request.at, self.window, request.crs))
         note_outside(int((found < 0).sum()))
         return np.where(found >= 0, values[found] * square_units, np.nan)
 

@@ -1,7 +1,6 @@
 """A kriged quantity as a raster, or at the locations that a user asks for."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -13,20 +12,10 @@ from geospps.geometry.grid import Cells, Grid
 from geospps.geometry.placing import locate
 from geospps.kriging.survey import Survey
 from geospps.progress import stage
+from geospps.results.request import Request
 
 # From coordinates and rows of the trend to values.
 Quantity = Callable[[np.ndarray, np.ndarray], np.ndarray]
-
-
-@dataclass(frozen=True, eq=False)
-class Request:
-    """The arguments of `predict`."""
-
-    at: Any
-    crs: Any
-    resolution: float | None
-    per: object
-    max_cells: int
 
 
 @stage("Mapping")

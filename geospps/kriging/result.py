@@ -12,10 +12,11 @@ import shapely
 from data_adapters.errors import InputError
 from data_adapters.limits import MAX_CELLS
 from data_adapters.maps import MapLayer, RasterMap, VectorMap, draw
+from geospps.design.terms import Terms
 from geospps.geometry.grid import Grid
 from geospps.kriging.covariance import Matern
 from geospps.kriging.leave_one_out_plot import draw_quantiles
-from geospps.kriging.mapping import Request, map_surface
+from geospps.kriging.mapping import map_surface
 from geospps.kriging.preference import LEAST_SITES, Preference
 from geospps.kriging.sampling.inverse_intensity import effective_size
 from geospps.kriging.sampling.strategy import Correction
@@ -25,6 +26,7 @@ from geospps.kriging.variogram import draw_variogram, empirical_variogram
 from geospps.results.axes import Panel
 from geospps.results.coefficients import Coefficients
 from geospps.results.fit import CoefficientFit
+from geospps.results.request import Request
 
 _Z_95 = 1.959964
 
@@ -154,6 +156,10 @@ class KrigingFit(CoefficientFit):
     def plot_change(self, ax: Any = None) -> Any:
         """Draw how the correction for sampling changed the map, and return the matplotlib axes."""
         return draw([self._change_map(), *self._survey_maps()], ax)
+
+    @property
+    def _terms(self) -> Terms:
+        return self._survey.trend.terms
 
     @property
     def _surface(self) -> Surface:

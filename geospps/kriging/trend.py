@@ -1,6 +1,5 @@
 """The trend: a formula's right side on map layers, at the samples and wherever a prediction is asked."""
 
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -19,7 +18,7 @@ from geospps.geometry.grid import Cells, Grid
 from geospps.geometry.window import Window
 
 _MOST_DEFAULT_CELLS = 1_000_000
-_SPLINE = re.compile(r"\b(bs|cr|cs|cc)\(")
+
 
 Values = dict[str, np.ndarray]
 
@@ -41,11 +40,12 @@ class Trend:
         """Learn knots, centres and classes from the layers' values at the samples."""
         classed = [name for name, layer in layers.items() if layer.is_text or name in formula.categorical]
         classes = {name: np.unique(sampled[name]) for name in classed}
-        splined = [name for name in layers if name not in classed and _SPLINE.search(formula.right)]
-        limits = {name: (float(sampled[name].min()), float(sampled[name].max())) for name in splined}
         table = as_table(sampled, layers, len(next(iter(sampled.values()), [0])))
         terms = Terms.learn(formula, table, {name: dict(layer.classes) for name, layer in layers.items()})
-        return cls(terms, layers, classes, _only_splined(limits, formula.right), window)
+        # Other terms extrapolate. A spline cannot, and so keeps its value at the end of the samples' range.
+        splined = sorted(terms.splined() - set(classed))
+        limits = {name: (float(sampled[name].min()), float(sampled[name].max())) for name in splined}
+        return cls(terms, layers, classes, limits, window)
 
     def at(self, xy: np.ndarray) -> np.ndarray:
         """A row for each location, with NaN where the trend is not known."""
@@ -75,16 +75,6 @@ class Trend:
         # An odd number of cells has a middle one, whose value is then the block's.
         parts = int(np.ceil(np.sqrt(self.window.area / grid.cell_area / _MOST_DEFAULT_CELLS)))
         return grid.merged(parts | 1)
-
-
-def _only_splined(limits: dict[str, tuple[float, float]], formula: str) -> dict[str, tuple[float, float]]:
-    """Other terms extrapolate. A spline cannot, and so keeps its value at the end of the samples' range."""
-    splines = [term for term in formula.split("+") if _SPLINE.search(term)]
-    return {
-        name: span
-        for name, span in limits.items()
-        if any(re.search(rf"(?<![\w.]){re.escape(name)}(?!\w)", term) for term in splines)
-    }
 
 
 def values_at(layers: Mapping[str, Covariate], xy: np.ndarray) -> Values:

@@ -4,6 +4,8 @@ import textwrap
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
+from data_adapters.maps.static import given_or_new
+
 LINE, BAND, GUIDE = "#1f5f8b", "#bcd6e8", "#555555"
 CAPTION_WIDTH = 68
 
@@ -15,20 +17,19 @@ class Panel(NamedTuple):
 
 
 def axes(ax: Any = None, inches: tuple[float, float] = (6.4, 4.2)) -> Any:
-    import matplotlib.pyplot as plt
-
-    return plt.subplots(figsize=inches, layout="constrained")[1] if ax is None else ax
+    return given_or_new(ax, inches, "constrained")
 
 
 def ratio_axis(axis: Any) -> None:
     """Ticks for a logarithmic axis of ratios: 0.5, 1, 2."""
-    from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+    from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 
     low, high = sorted(axis.get_view_interval())
-    steps = (1,) if high > 1000 * low else (1, 2, 5) if high > 6 * low else (1, 1.2, 1.5, 2, 3, 5, 7, 8.5)
-    axis.set_major_locator(LogLocator(subs=steps))
-    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-    axis.set_minor_formatter(NullFormatter())
+    if high < 6 * low:
+        ticks: Any = MaxNLocator(6, steps=[1, 2, 2.5, 5, 10])
+    else:
+        ticks = LogLocator(subs=(1, 2, 5) if high < 1000 * low else (1,))
+    axis.set(major_locator=ticks, minor_locator=NullLocator(), major_formatter="{x:g}")
 
 
 def sheet(panels: Sequence[Panel]) -> Any:

@@ -57,3 +57,8 @@ def check_alpha(alpha: float) -> float:
     if not (isinstance(alpha, numbers.Real) and 0 < alpha < 1):
         raise InputError(f"alpha must lie between 0 and 1 (0.05 gives a 95% interval), not {alpha!r}.")
     return float(alpha)
+
+
+def level(alpha: float) -> str:
+    """An interval's level, for a label: "95%", "99.9%"."""
+    return f"{100 * (1 - alpha):g}%"

@@ -9,11 +9,13 @@ from typing import Any
 import pandas as pd
 
 from data_adapters.maps import MapLayer, draw, web_map
+from geospps.design.terms import Terms
 from geospps.progress import stage
 from geospps.results.axes import Panel, sheet
 from geospps.results.coefficients import Coefficients
 from geospps.results.export import export_folder
 from geospps.results.summary import Summary
+from geospps.results.wald import wald_table
 
 
 class Fit(ABC):
@@ -116,6 +118,19 @@ class CoefficientFit(Fit):
         """The covariance matrix of the estimates."""
         names = list(self._coefficients.names)
         return pd.DataFrame(self._coefficients.covariance, index=names, columns=names, copy=True)
+
+    def wald_test(self, terms: str | Sequence[str] | None = None) -> pd.DataFrame:
+        """Test that all the columns of a term are zero, such as a spline's or those of some classes.
+
+        The default is each term in turn. Given terms are tested together; the name of a layer or a column
+        stands for every term that uses it.
+        """
+        return wald_table(self._coefficients, self._terms, terms)
+
+    @property
+    @abstractmethod
+    def _terms(self) -> Terms:
+        """The formula's columns, among which are those of the coefficients."""
 
     def _tables(self) -> dict[str, pd.DataFrame]:
         return {"coefficients": self._coefficients.table()}

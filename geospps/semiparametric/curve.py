@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from geospps.results.axes import BAND, LINE
 from geospps.results.coefficients import Coefficients
 from geospps.semiparametric.basis import Basis, sparse_products
 from geospps.semiparametric.layers import Layer
 from geospps.semiparametric.profile import Profile, State
 from geospps.semiparametric.uncertainty import Uncertainty, whitening
 
-COLOR = "#1f6f8b"
 MOST_TICKS_IN_RUG = 1000
 MOST_LEVEL_LABELS = 6
 
@@ -97,14 +97,14 @@ def draw_curve(table: pd.DataFrame, at_events: np.ndarray | None, label: str, ax
     """A line in its band, over a rug of the events' values; or, for classes, which have no rug, points with bars."""
     if at_events is None:
         places = np.arange(len(table))
-        ax.vlines(places, table["lower"], table["upper"], color=COLOR)
-        ax.plot(places, table["intensity"], "o", color=COLOR)
+        ax.vlines(places, table["lower"], table["upper"], color=LINE)
+        ax.plot(places, table["intensity"], "o", color=LINE)
         slant = {"rotation": 45, "ha": "right"} if len(table) > MOST_LEVEL_LABELS else {}
         ax.set_xticks(places, list(table.index), parse_math=False, **slant)
         ax.set_xlim(-0.5, len(table) - 0.5)
     else:
-        ax.fill_between(table.index, table["lower"], table["upper"], color=COLOR, alpha=0.2, linewidth=0)
-        ax.plot(table.index, table["intensity"], color=COLOR)
+        ax.fill_between(table.index, table["lower"], table["upper"], color=BAND, linewidth=0)
+        ax.plot(table.index, table["intensity"], color=LINE)
         ax.locator_params(axis="x", nbins=4)
         rug = np.sort(at_events)[:: -(-len(at_events) // MOST_TICKS_IN_RUG)]
         ax.plot(

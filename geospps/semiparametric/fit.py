@@ -11,6 +11,7 @@ from data_adapters.limits import MAX_CELLS
 from data_adapters.notes import Notes, listed
 from geospps.choices import Seed, generator, whole
 from geospps.design.design import Design, build_design
+from geospps.design.fitted_layers import FittedLayers
 from geospps.design.layers import named_sources
 from geospps.geometry.pattern import PointPattern, check_pattern
 from geospps.intensity.fit import as_quadrature
@@ -25,7 +26,7 @@ from geospps.semiparametric.efficient_score import efficient_score
 from geospps.semiparametric.identifiability import check_separate, check_terms, culprits, note_overlap
 from geospps.semiparametric.layers import Layer, describe_layer, parse_nuisance, with_classes
 from geospps.semiparametric.learner import Learner, Task
-from geospps.semiparametric.links import Link, as_link
+from geospps.semiparametric.links import Link, Log, as_link
 from geospps.semiparametric.points import lay_points
 from geospps.semiparametric.profile import Profile
 from geospps.semiparametric.reporting import model_facts, note_theory
@@ -188,14 +189,15 @@ def _result(
         _score=score,
         _surface=Surface(laid.pattern.window, laid.cells),
         _intensity=state.rate[points.cells] * np.exp(design.cells.offset),
-        _gradient=np.empty((len(laid.cells), 0)),
         _model_facts=facts,
         _model_notes=tuple(notes),
         _seed=seed,
+        _layers=FittedLayers.of(design),
         _strategy=strategy,
         _basis=basis,
         _cell_slopes=slopes[points.cells],
         _event_slopes=slopes[points.events],
         _curves=nuisance_curves(profile, state, basis, information, noise, _target_mean(design)),
-        _has_offset=design.offset is not None,
+        _target_basis=design.basis[1:, 1:],
+        _has_log_link=isinstance(profile.link, Log),
     )

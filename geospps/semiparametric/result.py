@@ -10,13 +10,15 @@ import numpy as np
 import pandas as pd
 
 from data_adapters.errors import InputError
-from data_adapters.limits import MAX_CELLS
 from data_adapters.notes import listed
-from geospps.intensity.point_process_fit import PointProcessFit
-from geospps.results.axes import Panel
+from geospps.checking.effects import Effects
+from geospps.design.changes import Changes
+from geospps.intensity.formula_fit import FormulaFit
+from geospps.results.axes import Panel, axes
 from geospps.semiparametric.basis import Basis
 from geospps.semiparametric.curve import Curve, draw_curve
-from geospps.semiparametric.uncertainty import Slopes, Uncertainty, regridded
+from geospps.semiparametric.stand_in_intensity import StandInIntensity
+from geospps.semiparametric.uncertainty import Slopes, Uncertainty
 from geospps.variance.choice import as_variance
 from geospps.variance.strategy import Variance
 
@@ -25,15 +27,20 @@ MOST_CURVES_IN_SHEET = 3
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class SemiparametricFit(PointProcessFit):
-    """The result of `fit_semiparametric`. Its coefficients are the target's: the intercept is part of η."""
+class SemiparametricFit(FormulaFit):
+    """The result of `fit_semiparametric`. Its coefficients are the target's: the intercept is part of η.
+
+    Effects and scenarios are for the target's layers, under the log link. `predict_se` counts the errors of θ and η.
+    """
 
     _strategy: Variance
     _basis: Basis
     _cell_slopes: Slopes
     _event_slopes: Slopes
     _curves: tuple[Curve, ...]
-    _has_offset: bool
+    # From the working coefficients of θ to the user's.
+    _target_basis: np.ndarray
+    _has_log_link: bool
 
     def with_variance(self, variance: str | Variance) -> Self:
         """The same estimates with other standard errors and bands. Nothing is refitted."""
@@ -56,33 +63,14 @@ class SemiparametricFit(PointProcessFit):
         """Draw `nuisance_curve`, and return the matplotlib axes: an array of them, if it drew several layers."""
         names = self._layer_names if layer is None and ax is None else [self._curve(layer).layer.name]
         tables = [self.nuisance_curve(name, alpha=alpha, per=per) for name in names]
-        axes = _panels(len(names)) if ax is None else [ax]
-        label = f"events per {self.pattern.window.unit.area(per)[0]}" + " at offset 0" * self._has_offset
-        for name, table, panel in zip(names, tables, axes, strict=True):
+        panels = _new_panels(len(names)) if ax is None else [axes(ax)]
+        label = f"events per {self.pattern.window.unit.area(per)[0]}" + " at offset 0" * bool(
+            self._layers.offset
+        )
+        for name, table, panel in zip(names, tables, panels, strict=True):
             at_events = self._event_slopes.nuisance[:, self._layer_names.index(name)]
             draw_curve(table, None if self._curve(name).layer.labels else at_events, label, panel)
-        return axes[0] if len(axes) == 1 else axes
-
-    def predict_se(
-        self,
-        at: Any = None,
-        *,
-        crs: Any = None,
-        resolution: float | None = None,
-        per: str | None = None,
-        max_cells: int = MAX_CELLS,
-    ) -> Any:
-        """The standard error of `predict` with the same arguments, from the errors of both θ and η."""
-        surface, intensity = self._surface, self._intensity
-        rows = self._cell_slopes.matrix(self._basis)
-        excess = self._uncertainty.excess(rows, self._cell_slopes.noise)
-        if resolution is not None:
-            # The learner's own noise is taken not to cancel within a larger cell.
-            spread = surface.regrid((np.sqrt(excess) * intensity)[:, None], resolution, max_cells)[1][:, 0]
-            surface, intensity, rows = regridded(surface, intensity, rows, resolution, max_cells)
-            excess = (spread / np.maximum(intensity, np.finfo(float).tiny)) ** 2
-        errors = intensity * self._uncertainty.errors(rows, excess)
-        return surface.show(errors, "standard error of the intensity", at, crs, per)
+        return panels[0] if len(panels) == 1 else panels
 
     def export(self, folder: str | os.PathLike[str], *, per: str | None = None) -> Path:
         """Write the maps with their QGIS styles, the coefficients, the summary and the curves (`nuisance.csv`)."""
@@ -91,11 +79,37 @@ class SemiparametricFit(PointProcessFit):
         table["unit"] = f"events per {self.pattern.window.unit.area(per)[0]}"
         return self._export(folder, self._maps(per), self._tables() | {"nuisance": table})
 
-    def _log_errors(self, shares: Any) -> np.ndarray:
-        # A polygon spans many values of the layers, over which the learner's own noise cancels.
-        return self._uncertainty.errors(
-            shares @ self._cell_slopes.matrix(self._basis), np.zeros(shares.shape[0])
+    @property
+    def _fitted(self) -> StandInIntensity:
+        return StandInIntensity(self._surface, self._intensity, self._cell_slopes, self)
+
+    def _fitted_under(self, changes: Changes) -> StandInIntensity:
+        intensity, steps = self._moved_by(changes)
+        by_theta = self._cell_slopes.by_theta + steps @ self._target_basis
+        return StandInIntensity(self._surface, intensity, replace(self._cell_slopes, by_theta=by_theta), self)
+
+    def _admit(self, changes: Changes) -> Changes:
+        self._check_log_link()
+        if nuisance := [name for name in changes.names if name in self._layer_names]:
+            raise InputError(
+                f"A scenario cannot change the nuisance {listed(nuisance)}: give it a spline in fit_intensity."
+            )
+        return super()._admit(changes)
+
+    @property
+    def _effects(self) -> Effects:
+        self._check_log_link()
+        effects = super()._effects
+        return replace(
+            effects, variables=[name for name in effects.variables if name not in self._layer_names]
         )
+
+    def _check_log_link(self) -> None:
+        if not self._has_log_link:
+            raise InputError(
+                "This needs link='log', under which a layer multiplies the intensity. For another link, read "
+                "params and conf_int()."
+            )
 
     @cached_property
     def _uncertainty(self) -> Uncertainty:
@@ -123,15 +137,14 @@ class SemiparametricFit(PointProcessFit):
         )
         names = self._layer_names[:MOST_CURVES_IN_SHEET]
         draw = partial(self.plot_nuisance, per=self._legible_area)
-        return super()._panels() + [
-            Panel(f"The nuisance {name}", caption, partial(draw, name)) for name in names
-        ]
+        curves = [Panel(f"The nuisance {name}", caption, partial(draw, name)) for name in names]
+        return super()._panels() + (self._effect_panels() if self._has_log_link else []) + curves
 
     def _title(self) -> str:
         return "Semiparametric intensity regression"
 
 
-def _panels(count: int) -> Any:
+def _new_panels(count: int) -> Any:
     import matplotlib.pyplot as plt
 
     columns = min(count, PANELS_IN_ROW)

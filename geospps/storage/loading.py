@@ -14,6 +14,7 @@ import numpy as np
 import geospps
 from data_adapters.errors import InputError
 from data_adapters.notes import listed
+from data_adapters.raster import Raster
 from geospps.design.function_covariate import FunctionCovariate
 from geospps.results.fit import Fit
 from geospps.storage import migrations
@@ -28,6 +29,12 @@ Functions = Mapping[str, Callable[[np.ndarray, np.ndarray], Any]]
 CODE: dict[str, Callable[[Any], Iterable[str]]] = {
     "formula": beyond_arithmetic,
     "fitted layers": lambda layers: beyond_arithmetic_in(layers.offset or "0", list(layers.cells.columns)),
+    "tile plan": lambda plan: beyond_arithmetic_in(plan.offset or "0", list(plan.layers)),
+    "changes": lambda changes: (
+        part
+        for text in changes.expressions.values()
+        for part in beyond_arithmetic_in(text, changes.variables)
+    ),
 }
 
 
@@ -79,6 +86,8 @@ class _Gate:
                 f"A formula in {self.source} uses {listed(parts)}, which would be run as Python code. "
                 "If you trust whoever made the file, open it with load(path, trusted=True)."
             )
+        if tag == "tiled raster" and not isinstance(value.source, Raster):
+            raise ValueError("it names a raster that it does not hold")
         if isinstance(value, AbsentFunction):
             self.wanted.add(value.name)
             if value.name in self.functions:

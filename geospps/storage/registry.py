@@ -7,6 +7,7 @@ A tag never changes. When a class moves or is renamed, change only its address h
 import dataclasses
 from functools import cache
 from importlib import import_module
+from operator import methodcaller
 from typing import Any
 
 from geospps.storage.functions import FUNCTIONS
@@ -18,6 +19,7 @@ from geospps.storage.values import VALUES
 # By tag: the class, which is imported when first needed.
 CLASSES = {
     "intensity fit": "geospps.intensity.result.IntensityFit",
+    "tiled fit": "geospps.tiled.result.TiledFit",
     "scenario": "geospps.intensity.scenario.Scenario",
     "semiparametric fit": "geospps.semiparametric.result.SemiparametricFit",
     "areal fit": "geospps.areal.penalized.ArealFit",
@@ -39,7 +41,8 @@ CLASSES = {
     "distance layer": "geospps.design.distance.DistanceCovariate",
     # Point processes
     "intensity surface": "geospps.intensity.surface.Surface",
-    "fitted layers": "geospps.intensity.fitted_layers.FittedLayers",
+    "fitted layers": "geospps.design.fitted_layers.FittedLayers",
+    "changes": "geospps.design.changes.Changes",
     "score": "geospps.variance.score.Score",
     "clustering": "geospps.variance.strategy.Clustering",
     "fitted variance": "geospps.variance.strategy.FittedVariance",
@@ -55,6 +58,13 @@ CLASSES = {
     "semiparametric slopes": "geospps.semiparametric.uncertainty.Slopes",
     "bandwidth choice": "geospps.density.bandwidths.Choice",
     "density kernel": "geospps.density.events.Kernel",
+    # Tiles
+    "block score": "geospps.tiled.block_scores.BlockScore",
+    "moment score": "geospps.tiled.block_scores.MomentScore",
+    "tile plan": "geospps.tiled.plan.Plan",
+    "tile equation": "geospps.tiled.prediction.Equation",
+    "tile predictor": "geospps.tiled.prediction.Predictor",
+    "tiled raster": "geospps.tiled.raster_source.RasterSource",
     # Areas
     "area data": "geospps.areal.data.AreaData",
     "areal problem": "geospps.areal.problem.Problem",
@@ -86,6 +96,8 @@ ATTRIBUTES = {
     "poisson variance": (),
     "multiscale variance": (),
 }
+# What is stored in place of an object that refers to something outside the fit.
+STAND_INS = {"tiled raster": methodcaller("held")}
 # A timestamp is a datetime too, so pandas' kinds are tried first.
 _OTHERS = [TERMS, *FUNCTIONS, *TABLES, *VALUES]
 
@@ -106,6 +118,7 @@ def kind_tagged(tag: str) -> Kind:
     cls, names = _class(tag), field_names(tag)
 
     def take_apart(value: Any) -> Fields:
+        value = STAND_INS[tag](value) if tag in STAND_INS else value
         return {stored: getattr(value, name) for stored, name in names.items()}
 
     def put_together(**fields: Any) -> Any:

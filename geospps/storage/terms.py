@@ -55,7 +55,7 @@ def _without_contrasts(state: Fields) -> Fields:
 def _terms(
     formula: Formula, classes: Classes, structure: list[Fields], transforms: Fields, encodings: Fields
 ) -> Terms:
-    parsed: Any = formulaic.Formula(formula.aliased.code)
+    parsed: Any = formulaic.Formula(formula.code)
     by_factors = {frozenset(factor.expr for factor in term.factors): term for term in parsed}
     spec = formulaic.ModelSpec(
         formula=parsed,

@@ -6,12 +6,12 @@ from functools import partial
 
 import numpy as np
 
-from data_adapters.errors import InputError
 from data_adapters.limits import check_cells
 from data_adapters.notes import Notes, counted
 from geospps.design.covariate import Covariate
 from geospps.design.design import Rows, learn_terms, offset_values, term_rows
 from geospps.design.exact_cuts import cut_polygons
+from geospps.design.fitted_layers import FittedLayers
 from geospps.design.model import Model
 from geospps.design.overlay import grid_for
 from geospps.design.rank import basis_of_factor, count_undefined, refuse_undefined, triangular_factor
@@ -23,6 +23,7 @@ from geospps.intensity.grid_quadrature import describe_grid
 from geospps.intensity.likelihood import (
     Expansion,
     NoMaximum,
+    added_up,
     constant_start,
     integral,
     maximize_given_integral,
@@ -35,8 +36,8 @@ from geospps.tiled.block_scores import BlockSums
 from geospps.tiled.plan import Patch, Plan
 from geospps.tiled.prediction import Equation, Predictor
 from geospps.tiled.raster_source import RasterSource
-from geospps.tiled.result import SampledLayers, TiledFit, estimate_variance
-from geospps.tiled.sample import Sample, take_sample
+from geospps.tiled.result import TiledFit, estimate_variance
+from geospps.tiled.sample import Sample, check_expression, take_sample
 from geospps.tiled.survey import Survey, survey
 from geospps.tiled.tiling import ALLOWANCE, Tiling
 from geospps.variance.strategy import Variance
@@ -65,19 +66,20 @@ def fit_by_tiles(model: Model, tiling: Tiling, strategy: Variance, seed: int, no
     }
     blocks, intensity, gradient = sums.means
     return TiledFit(
-        fitted,
-        tuple(kept.terms.names),
-        basis @ coefficients,
-        score,
-        Surface(pattern.window, blocks),
-        intensity,
-        gradient,
-        facts,
-        tuple(notes),
-        seed,
-        kept,
-        moments,
-        Predictor(plan, Equation(kept.terms, basis, coefficients)),
+        variance=fitted,
+        _names=tuple(kept.terms.names),
+        _estimates=basis @ coefficients,
+        _score=score,
+        _surface=Surface(pattern.window, blocks),
+        _intensity=intensity,
+        _model_facts=facts,
+        _model_notes=tuple(notes),
+        _seed=seed,
+        _layers=kept,
+        _gradient=gradient,
+        _sample_area=sample.area,
+        _moments=moments,
+        _predictor=Predictor(plan, Equation(kept.terms, basis, coefficients)),
     )
 
 
@@ -102,40 +104,14 @@ def _plan(
     return Plan(window, grid, side, {**layers, **sources}, categorical, model.offset, {})
 
 
-def _learn(model: Model, layers: Mapping[str, Covariate], found: Survey, sample: Sample) -> SampledLayers:
+def _learn(model: Model, layers: Mapping[str, Covariate], found: Survey, sample: Sample) -> FittedLayers:
     classes, categorical = {name: dict(each.classes) for name, each in layers.items()}, found.plan.categorical
     terms = learn_terms(
         model.formula, sample.table, found.events, categorical, classes, sample.table[sample.regular]
     )
-    _check_local(terms, model.offset, sample)
+    check_expression(model.offset, sample.table, "The offset")
     units = {name: each.unit for name, each in layers.items()}
-    return SampledLayers(
-        model.formula,
-        model.offset,
-        sample.table,
-        found.events,
-        categorical,
-        classes,
-        units,
-        terms,
-        sample.area,
-    )
-
-
-def _check_local(terms: Terms, offset: str | None, sample: Sample) -> None:
-    """Refuse an expression such as `pop / pop.sum()`, which would mean something else in each tile."""
-    table = sample.table.iloc[:: max(1, len(sample.table) // 1000)]
-    whole, even, odd = (
-        np.column_stack([terms.matrix(rows), offset_values(offset, rows)])
-        for rows in (table, table.iloc[::2], table.iloc[1::2])
-    )
-    if not np.allclose(
-        np.vstack([whole[::2], whole[1::2]]), np.vstack([even, odd]), 1e-9, 1e-12, equal_nan=True
-    ):
-        raise InputError(
-            "A term or the offset takes a mean, a sum or the like over the cells, which tiles cannot do: write "
-            "the number itself, or use center(...) or scale(...) in the formula."
-        )
+    return FittedLayers(terms, model.offset, sample.table, found.events, categorical, units)
 
 
 def _basis(plan: Plan, terms: Terms, count: int) -> np.ndarray:
@@ -162,9 +138,7 @@ def _maximize(
     plan: Plan, terms: Terms, basis: np.ndarray, events: Rows, sampled: Rows, areas: np.ndarray
 ) -> np.ndarray:
     def over_tiles(coefficients: np.ndarray) -> Expansion:
-        parts = plan.each("Newton step", partial(_integrate_tile, terms, basis, coefficients))
-        total, slope, information = (np.sum(each, axis=0) for each in zip(*parts, strict=True))
-        return total, slope, information
+        return added_up(plan.each("Newton step", partial(_integrate_tile, terms, basis, coefficients)))
 
     if (start := rough_start(events, sampled, areas)) is not None:
         with suppress(NoMaximum):

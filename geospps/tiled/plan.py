@@ -10,6 +10,7 @@ import pandas as pd
 import shapely
 from joblib import delayed
 
+from geospps.design.changes import Changes
 from geospps.design.covariate import Covariate
 from geospps.design.design import Rows, offset_values
 from geospps.design.layers import as_table
@@ -37,6 +38,8 @@ class Plan:
     categorical: tuple[str, ...]
     offset: str | None
     emptied: Mapping[str, np.ndarray]
+    # A scenario's. They alter the rows, and not which ground is fitted.
+    changes: Changes | None = None
 
     @cached_property
     def tiles(self) -> list[Tile]:
@@ -139,7 +142,11 @@ class Patch:
 
     def rows(self, terms: Terms, basis: np.ndarray, chosen: np.ndarray) -> Rows:
         """In the working basis, and stored by column."""
-        return Rows((basis.T @ terms.matrix(self.table(chosen)).T).T, self.offsets[chosen])
+        table, offsets = self.table(chosen), self.offsets[chosen]
+        if self.plan.changes is not None:
+            table = self.plan.changes.apply(self.cells.subset(chosen), table)
+            offsets = offset_values(self.plan.offset, table)
+        return Rows((basis.T @ terms.matrix(table).T).T, offsets)
 
 
 def _run(job: Callable[..., Result], plan: Plan, tile: Tile, *items: Any) -> Result:

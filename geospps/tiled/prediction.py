@@ -1,17 +1,19 @@
 """A tiled fit's intensity, computed afresh for each tile. A `covariance` asks for standard errors instead."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import shapely
 
 from geospps.checking.area_counts import shared_areas
+from geospps.design.design import Rows
 from geospps.design.terms import Terms
 from geospps.geometry.grid import Cells, Grid
-from geospps.intensity.intensity_map import additive_columns, cell_map
+from geospps.intensity.fitted_intensity import cell_map
 from geospps.intensity.surface import Surface, shared_totals
 from geospps.tiled.plan import Patch, Plan, polygons_within
 from geospps.tiled.raster_source import RasterSource
@@ -54,7 +56,7 @@ class Predictor:
         return values
 
     def totals(self, grid: Grid, covariance: np.ndarray | None) -> np.ndarray:
-        """`shared_totals` of the `additive_columns`, on another grid."""
+        """On another grid, `shared_totals` of the intensity or, for its errors, of its gradient."""
         totals = np.zeros((2 if covariance is None else 1 + len(covariance), *grid.shape))
         for where, part in self._each("Mapping tiles", partial(_totals, self.equation, covariance, grid)):
             totals[where] += part
@@ -70,15 +72,32 @@ class Predictor:
             sums[share] += part
         return sums
 
+    def over_tables(self, job: Callable[[Cells, pd.DataFrame], Any]) -> Iterable[Any]:
+        return self._each("Reading tiles", partial(_with_table, job))
+
+    def over_rows(self, job: Callable[[Cells, Rows], Any]) -> Iterable[Any]:
+        return self._each("Reading tiles", partial(_with_rows, self.equation, job))
+
+    def check_unchanged(self) -> None:
+        for layer in self.plan.layers.values():
+            if isinstance(layer, RasterSource):
+                layer.check_unchanged()
+
     def _needed(self, shares: list[np.ndarray]) -> tuple[list[Tile], list[np.ndarray]]:
         tiles = [tile for tile, share in zip(self.plan.tiles, shares, strict=True) if len(share)]
         return tiles, [share for share in shares if len(share)]
 
     def _each(self, *arguments: Any, tiles: list[Tile] | None = None) -> Iterable[Any]:
-        for layer in self.plan.layers.values():
-            if isinstance(layer, RasterSource):
-                layer.check_unchanged()
+        self.check_unchanged()
         return self.plan.each(*arguments, tiles=tiles)
+
+
+def _with_table(job: Callable[[Cells, pd.DataFrame], Any], patch: Patch) -> Any:
+    return job(patch.cells.subset(patch.fitted), patch.table(patch.fitted))
+
+
+def _with_rows(equation: Equation, job: Callable[[Cells, Rows], Any], patch: Patch) -> Any:
+    return job(patch.cells.subset(patch.fitted), patch.rows(equation.terms, equation.basis, patch.fitted))
 
 
 def _own_cells(patch: Patch) -> Cells:
@@ -104,9 +123,9 @@ def _values_at(equation: Equation, covariance: np.ndarray | None, patch: Patch, 
 def _totals(equation: Equation, covariance: np.ndarray | None, grid: Grid, patch: Patch) -> tuple[Any, Any]:
     if not patch.fitted.any():
         return slice(0), 0
-    return shared_totals(
-        _own_cells(patch), additive_columns(*equation.on(patch, patch.fitted), covariance), grid
-    )
+    intensity, gradient = equation.on(patch, patch.fitted)
+    columns = intensity[:, None] if covariance is None else gradient * intensity[:, None]
+    return shared_totals(_own_cells(patch), columns, grid)
 
 
 def _polygon_sums(equation: Equation, patch: Patch, shapes: np.ndarray) -> np.ndarray:

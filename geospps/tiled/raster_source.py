@@ -74,6 +74,17 @@ class RasterSource:
                 f"The file {self.source} has changed since the fit, which reads it again to predict: fit again."
             )
 
+    def held(self) -> "RasterSource":
+        """With the cells around the window in place of their source, as a saved fit has them."""
+        self.check_unchanged()
+        with self._opened() as band:
+            if (count := band.shape[0] * band.shape[1]) > self.max_cells:
+                raise InputError(
+                    f"A saved fit holds its rasters, and {self.name!r} has {count:,} cells in the window, past the "
+                    f"limit of {self.max_cells:,}: keep the export, or fit with a higher max_cells=."
+                )
+            return replace(self, source=band.read(None, self.max_cells), band=None, stamp=None)
+
     def packed(self, bounds: Bounds) -> "RasterSource":
         return self if is_path(self.source) else replace(self, source=None, cropped=self._crop(bounds))
 

@@ -5,6 +5,8 @@ import pytest
 import geospps as gs
 from geospps.cli import main
 
+pytestmark = pytest.mark.usefixtures("bare_reports")
+
 
 @pytest.fixture
 def run(study, tiff, tmp_path, monkeypatch, capsys):

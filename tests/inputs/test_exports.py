@@ -6,6 +6,9 @@ import pytest
 
 import geospps as gs
 
+pytestmark = pytest.mark.usefixtures("bare_reports")
+
+
 resource = pytest.importorskip("resource")
 
 
@@ -56,6 +59,32 @@ def test_exporting_again_leaves_nothing_stale_and_keeps_the_users_files(study, t
             path.with_name(path.name + ending).write_text("left by QGIS")
     (folder / "mine.tif").write_text("mine")
     assert set(contents(study.clean.export(folder))) == fresh | {"mine.tif"}
+
+
+def test_a_project_that_the_user_changed_and_their_own_files_are_set_aside(study, tmp_path):
+    fresh = contents(study.clean.export(tmp_path / "fresh"))
+    (folder := tmp_path / "out").mkdir()
+    (folder / "summary.txt").write_text("mine")
+    with pytest.warns(gs.DataWarning, match="'summary.txt', now 'summary_earlier.txt'"):
+        study.clean.export(folder)
+    for layout in ("first", "second"):
+        (folder / "project.qgs").write_text(layout)
+        with pytest.warns(gs.DataWarning, match="'project.qgs', now 'project_earlier"):
+            study.clean.export(folder)
+    found = contents(folder)
+    assert {name: found[name] for name in set(found) - set(fresh)} == {
+        "summary_earlier.txt": b"mine",
+        "project_earlier.qgs": b"first",
+        "project_earlier2.qgs": b"second",
+    }
+    assert found["project.qgs"] == fresh["project.qgs"]
+
+
+def test_an_export_does_not_replace_a_layer_that_may_be_its_input(study, tmp_path):
+    (tmp_path / "events.gpkg").write_text("mine")
+    with pytest.raises(gs.InputError, match=r"'events.gpkg'.*another folder"):
+        study.clean.export(tmp_path)
+    assert contents(tmp_path) == {"events.gpkg": b"mine"}
 
 
 def test_what_is_no_folder_is_refused(study, tmp_path):

@@ -13,6 +13,8 @@ import shapely
 import geospps as gs
 from geospps.cli import main
 
+pytestmark = pytest.mark.usefixtures("bare_reports")
+
 
 def contents(folder):
     return {path.name: path.read_bytes() for path in folder.iterdir()}

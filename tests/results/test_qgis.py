@@ -6,6 +6,8 @@ import geospps as gs
 from data_adapters.maps import RasterMap
 from geospps.cli import main
 
+pytestmark = pytest.mark.usefixtures("bare_reports")
+
 
 def test_qgis_opens_the_demo_in_place_and_in_our_colours(qgis, forest, forest_fit, tmp_path):
     main(["demo", "--out", str(tmp_path)])

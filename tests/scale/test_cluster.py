@@ -15,7 +15,10 @@ from data_adapters.notes import Notes
 from geospps.jobs import in_parallel
 
 distributed = pytest.importorskip("distributed")
-pytestmark = pytest.mark.filterwarnings("ignore::geospps.DataWarning")
+pytestmark = [
+    pytest.mark.filterwarnings("ignore::geospps.DataWarning"),
+    pytest.mark.usefixtures("bare_reports"),
+]
 
 
 @pytest.fixture(scope="module")
@@ -61,7 +64,6 @@ def test_a_warning_in_another_process_reaches_the_caller(twice):
 
 
 def test_tiles(twice, world, files, tmp_path, monkeypatch):
-    monkeypatch.setattr("geospps.results.report._checks", lambda _: "")
 
     def call():
         layers = files | {"rough": world[1]["rough"]}

@@ -15,7 +15,10 @@ from data_adapters.warping import grid_in, warp
 from geospps.tiled import tiling
 from geospps.tiled.result import TiledFit
 
-pytestmark = pytest.mark.filterwarnings("ignore::geospps.DataWarning")
+pytestmark = [
+    pytest.mark.filterwarnings("ignore::geospps.DataWarning"),
+    pytest.mark.usefixtures("bare_reports"),
+]
 
 
 def both(pattern, formula, layers, side=50, **options):
@@ -104,7 +107,6 @@ def test_the_bootstrap_on_block_means_says_so(large_fits):
 
 def test_the_export_holds_every_cell(large_fits, tmp_path, monkeypatch):
     whole, tiled = large_fits
-    monkeypatch.setattr("geospps.results.report._checks", lambda _: "")
     tiled.export(tmp_path, per="ha")
     assert_same_map(gs.read_raster(tmp_path / "intensity.tif"), whole.predict(per="ha"))
     assert_same_map(gs.read_raster(tmp_path / "intensity_se.tif"), whole.predict_se(per="ha"))
@@ -202,15 +204,47 @@ def test_tiles_refuse_what_they_cannot_fit(world, formula, options, words):
         gs.fit_intensity(world[0], formula, world[1], **{"tiles": 100} | options)
 
 
-def test_what_needs_every_cell_says_how_to_get_it(fits, tmp_path):
-    tiled = fits[1]
-    for call in (
-        lambda: tiled.scenario({"rough": 0}),
-        lambda: tiled.save(tmp_path / "fit"),
-        lambda: gs.compare_models(fits),
-    ):
-        with pytest.raises(gs.InputError, match="tiles=False"):
-            call()
+def test_a_scenario_by_tiles_is_that_in_memory(world, files, tmp_path):
+    fits = both(
+        world[0], "smooth + rough + C(cover)", files, side=80, offset="0.1 * cover", variance="poisson"
+    )
+    gappy = changed(world[1]["smooth"], np.s_[:30], np.nan)
+    whole, tiled = (fit.scenario({"rough": gappy, "smooth": "smooth + 1", "cover": 2}) for fit in fits)
+    assert tiled.notes == whole.notes and len(tiled.notes) == 4
+    assert_allclose(tiled.change(), whole.change(), rtol=1e-6)
+    assert_same_map(whole.predict_se(resolution=35), tiled.predict_se(resolution=35))
+    change = gs.read_raster(tiled.export(tmp_path, per="ha") / "change.tif").values
+    assert_allclose(change, whole.predict(per="ha").values - fits[0].predict(per="ha").values, atol=1e-5)
+    with pytest.raises(gs.InputError, match="tiles cannot do"):
+        fits[1].scenario({"rough": "rough - rough.mean()"})
+
+
+def test_models_by_tiles_compare_as_in_memory(world):
+    pairs = [
+        both(world[0], formula, world[1], side=120, variance="poisson") for formula in ("smooth", "rough")
+    ]
+    whole, tiled = (gs.compare_models(fits, folds=2) for fits in zip(*pairs, strict=True))
+    assert_frame_equal(tiled, whole, rtol=1e-6)
+
+
+def test_a_saved_fit_by_tiles_needs_none_of_its_files(world, files, tmp_path):
+    source = shutil.copy(files["smooth"], tmp_path)
+    fit = gs.fit_intensity(world[0], "smooth", {"smooth": source}, tiles=80, variance="poisson")
+    path, expected = fit.save(tmp_path / "fit"), fit.predict()
+    (tmp_path / "smooth.tif").unlink()
+    assert_same_map(gs.load(path).predict(), expected)
+
+
+def test_a_saved_fit_by_tiles_keeps_its_block_sums(large_fits, tmp_path):
+    loaded = gs.load(large_fits[1].save(tmp_path / "fit"))
+    assert_allclose(loaded.with_variance("auto").bse, large_fits[1].bse, rtol=1e-12)
+
+
+def test_rasters_too_large_to_hold_are_not_saved(world, files, tmp_path):
+    fit = gs.fit_intensity(world[0], "smooth", files, tiles=80, max_cells=10_000, variance="poisson")
+    with pytest.raises(gs.InputError, match="'smooth' has 18,000 cells"):
+        fit.save(tmp_path / "fit")
+    assert not list(tmp_path.iterdir())
 
 
 def test_a_raster_that_has_changed_is_not_predicted_from(world, files, tmp_path):

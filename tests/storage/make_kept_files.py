@@ -26,6 +26,8 @@ def numbers(name, fit):
     found = {"predict": fit.predict(models.PLACES), "predict_se": fit.predict_se(models.PLACES)}
     if name == "density":
         found |= {"bandwidth": fit.bandwidth, "at_points": fit.at_points()[:5]}
+    elif name == "scenario":
+        found["change"] = fit.change()
     else:
         found |= {"params": fit.params, "conf_int": fit.conf_int()}
     if name in ("intensity", "semiparametric"):
@@ -33,7 +35,7 @@ def numbers(name, fit):
             "poisson_errors": fit.with_variance("poisson").bse,
             "years": fit.pattern.points["year"].iloc[:5],
         }
-    if name == "intensity":
+    if name in ("intensity", "tiled", "semiparametric"):
         found["scenario"] = fit.scenario({"wet": "wet - 0.5"}).predict(models.PLACES)
     if name == "semiparametric":
         found |= {

@@ -77,6 +77,10 @@ def kriging(formula="np.log(lead) ~ center(height) + use + road + x", covariates
 
 MAKERS = {
     "intensity": lambda: intensity(offset="0.1 * wet**2"),
+    "tiled": lambda: intensity("wet + C(use)", offset="0.01 * height", tiles=16, variance="thomas"),
+    "scenario": lambda: intensity("wet + height + use").scenario(
+        {"wet": "wet / 2", "use": "shops", "height": lambda x, y: 110 + (x - WEST) / 40}
+    ),
     "semiparametric": lambda: semiparametric(gs.BlockBootstrap(block=200)),
     "areal": lambda: areal(fusion="l1", sparsity=1),
     "random_effects": lambda: gs.fit_random_effects(town(), "crimes ~ poverty", exposure="people"),

@@ -111,12 +111,24 @@ def test_a_formula_beyond_arithmetic_is_refused(saved, rewrite, code):
         gs.load(saved)
 
 
-def test_an_offset_beyond_arithmetic_is_refused(path, rewrite):
-    models.fitted("intensity").save(path)
-    rewrite(
-        path, "records.json", lambda records: fields(records, "fitted layers").update(offset="print(wet)")
-    )
-    with pytest.raises(gs.InputError, match="uses 'print'"):
+@pytest.mark.parametrize(
+    ("name", "tag", "field", "value", "words"),
+    [
+        ("intensity", "fitted layers", "offset", "print(wet)", "uses 'print'"),
+        ("tiled", "tile plan", "offset", "print(wet)", "uses 'print'"),
+        ("tiled", "tiled raster", "source", "elsewhere.tif", "does not hold"),
+    ],
+)
+def test_an_offset_beyond_arithmetic_and_a_path_are_refused(path, rewrite, name, tag, field, value, words):
+    models.fitted(name).save(path)
+    rewrite(path, "records.json", lambda records: fields(records, tag).update({field: value}))
+    with pytest.raises(gs.InputError, match=words):
+        gs.load(path)
+
+
+def test_a_scenario_beyond_arithmetic_is_refused(path):
+    models.fitted("intensity").scenario({"wet": "wet.copy()"}).save(path)
+    with pytest.raises(gs.InputError, match=r"uses '\.copy'"):
         gs.load(path)
 
 

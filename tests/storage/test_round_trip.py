@@ -50,7 +50,8 @@ def test_a_loaded_fit_holds_and_answers_the_same(name, path):
     assert_same(fit, gs.load(loaded.save(path)))
 
 
-@pytest.mark.parametrize("name", ["intensity", "areal"])
+@pytest.mark.usefixtures("bare_reports")
+@pytest.mark.parametrize("name", ["intensity", "tiled", "scenario", "areal"])
 def test_a_loaded_fit_exports_the_same(name, path, tmp_path):
     fit = models.fitted(name)
     first, second = fit.export(tmp_path / "first"), gs.load(fit.save(path)).export(tmp_path / "second")

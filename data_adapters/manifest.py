@@ -1,0 +1,59 @@
+"""Which files in a folder are an export's, and which are the user's."""
+
+import itertools
+import json
+import os
+import zlib
+from pathlib import Path
+
+from data_adapters.errors import InputError
+from data_adapters.notes import Notes, listed
+
+MANIFEST = ".geospps-export.json"
+# GDAL and SQLite keep statistics, overviews and journals beside a file, and would apply them to its successor.
+SIDECARS = (".aux.xml", ".ovr", ".msk", "-wal", "-shm", "-journal")
+# What users work on in QGIS. Such a file is theirs once it has changed.
+EDITABLE = (".qgs", ".qml")
+
+
+def plan_export(folder: Path, new: Path) -> tuple[list[str], dict[str, str]]:
+    """Add a manifest to the `new` files. Gives the names to clear, and other names for the user's files among them."""
+    marks, ours = {path.name: _mark(path) for path in sorted(new.iterdir())}, _unchanged(folder)
+    (new / MANIFEST).write_text(json.dumps({"files": marks}), encoding="utf-8")
+    theirs = [name for name in marks if name not in ours and os.path.lexists(folder / name)]
+    # One of these may be the very input of the fit, which must stay where the user's script looks for it.
+    if layers := [name for name in theirs if name.endswith(".gpkg")]:
+        raise InputError(
+            f"The export would replace {listed(layers)} in {folder}, which no export wrote: choose another folder."
+        )
+    return [*marks, MANIFEST, *ours], {name: _free_name(folder, name) for name in theirs}
+
+
+def note_aside(aside: dict[str, str]) -> None:
+    if aside:
+        Notes().warn(f"The export needed the name of your {listed(aside)}, now {listed(aside.values())}.")
+
+
+def _unchanged(folder: Path) -> list[str]:
+    """The last export's files that are still as it wrote them."""
+    try:
+        marks = json.loads((folder / MANIFEST).read_text(encoding="utf-8"))["files"]
+        there = [name for name in marks if Path(name).name == name and (folder / name).is_file()]
+        return [name for name in there if _mark(folder / name) == marks[name]]
+    except (OSError, ValueError, KeyError, TypeError):
+        return []
+
+
+def _mark(path: Path) -> int | None:
+    return zlib.crc32(path.read_bytes()) if path.suffix in EDITABLE else None
+
+
+def _free_name(folder: Path, name: str) -> str:
+    path = Path(name)
+    names = (
+        f"{path.stem}_earlier{number or ''}{path.suffix}"
+        for number in itertools.chain([0], itertools.count(2))
+    )
+    return next(
+        each for each in names if not any(os.path.lexists(folder / (each + end)) for end in ("", *SIDECARS))
+    )

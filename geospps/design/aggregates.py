@@ -1,0 +1,91 @@
+"""Means, maxima and the like inside an expression, as in `I(elev - elev.mean())`.
+
+A fit evaluates its formula on several tables: cells, events, new places. Each would have a mean of its own, so
+the first is kept.
+"""
+
+import re
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from formulaic.utils.stateful_transforms import stateful_transform
+
+from data_adapters.errors import InputError
+
+LEARNT = "_geospps_learnt"
+_OPEN, _CLOSE = f"{LEARNT}(", ", end=None)"
+_CALL = re.compile(r"\b(?:nan)?(?:mean|average|median|std|var|min|max|ptp|sum|quantile|percentile|len)\(")
+_QUOTED = re.compile(r"`[^`]*`|'[^']*'|\"[^\"]*\"")
+ROWS_TO_TRY = 1000
+NOT_LOCAL = (
+    "{} depends on the other rows that it is computed with, as a rank or a running sum does, so it would mean "
+    "something else at each use: make it a layer or a column of its own."
+)
+
+
+@stateful_transform
+def learnt(value: Any, end: None = None, _state: Any = None) -> Any:
+    """The first value that it was given, if that is one number. `end` shows `unmarked` where the call closes."""
+    return value if np.ndim(value) else _state.setdefault("value", float(value))
+
+
+def marked(code: str) -> str:
+    """The code with each aggregate in a call of `learnt`."""
+    return _replaced(code, lambda call: f"{_OPEN}{call}{_CLOSE}")
+
+
+def unmarked(text: str) -> str:
+    return text.replace(_OPEN, "").replace(_CLOSE, "")
+
+
+def as_numbers(expression: str, evaluate: Callable[[str], np.ndarray]) -> str:
+    """The expression with each aggregate written as its value."""
+
+    def number(call: str) -> str:
+        values = evaluate(call)
+        return f"({float(values[0])!r})" if np.isfinite(values).all() and np.ptp(values) == 0 else call
+
+    return _replaced(expression, number)
+
+
+def counts_rows(code: str) -> bool:
+    """Whether some aggregate would be smaller on a sample of the rows."""
+    return any(call[0].endswith(("sum(", "len(")) for call in _CALL.finditer(_masked(code)))
+
+
+def check_local(compute: Callable[[pd.DataFrame], np.ndarray], table: pd.DataFrame, refusal: str) -> None:
+    """Refuse values that depend on which other rows they are computed with, as a rank does."""
+    table = table.iloc[:: max(1, len(table) // ROWS_TO_TRY)]
+    whole = compute(table)
+    for half in (slice(0, None, 2), slice(1, None, 2)):
+        if not np.allclose(whole[half], compute(table.iloc[half]), 1e-9, 1e-12, equal_nan=True):
+            raise InputError(refusal)
+
+
+def _replaced(code: str, replace: Callable[[str], str]) -> str:
+    for start, stop in reversed(list(_outermost(_masked(code)))):
+        code = code[:start] + replace(code[start:stop]) + code[stop:]
+    return code
+
+
+def _masked(code: str) -> str:
+    return _QUOTED.sub(lambda quoted: "_" * len(quoted[0]), code)
+
+
+def _outermost(code: str) -> Iterator[tuple[int, int]]:
+    """The spans of the calls, each with whatever it is a method of."""
+    depths = np.cumsum([(char in "([") - (char in ")]") for char in code])
+    spans = []
+    for call in _CALL.finditer(code):
+        start, outside = call.start(), depths[call.start()]
+        while start and (depths[start - 1] > outside or re.match(r"[\w.)\]]", code[start - 1])):
+            start -= 1
+        closings = np.flatnonzero(depths[call.end() :] == outside)
+        spans += [(start, call.end() + int(closings[0]) + 1)] if len(closings) else []
+    reached = 0
+    for start, stop in sorted(spans, key=lambda span: (span[0], -span[1])):
+        if start >= reached:
+            yield start, stop
+            reached = stop
