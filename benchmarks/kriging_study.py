@@ -101,7 +101,7 @@ def replicate(
             "rmspe": np.sqrt(np.mean(misses**2)),
             "coverage": np.mean(np.abs(misses) <= 1.96 * fit.predict_se(at)),
             "flagged": fit.preference.z**2 > 4,
-            "confirmed": fit.preference.pvalue < 0.05,
+            "confirmed": fit.preference.p_value < 0.05,
             "mean": fit.params["Intercept"] / MEAN - 1,
             "variance": model.variance / VARIANCE - 1,
             "range": model.range / range_ - 1,

@@ -40,6 +40,11 @@ def counted(number: int, noun: str, plural: str | None = None) -> str:
     return f"{number:,} {noun if number == 1 else plural or noun + 's'}"
 
 
+def significant(number: float, digits: int = 3) -> str:
+    """Spell a quantity for a message, with no needless exponent: "2,860", "0.0375"."""
+    return f"{float(f'{number:.{digits}g}'):,.15g}"
+
+
 def listed(names: Iterable[object], most: int = 8) -> str:
     """Quote names for a message, and count those past the first few."""
     quoted = [repr(str(name)) for name in names]

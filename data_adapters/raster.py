@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -19,7 +20,7 @@ ON_EDGE = 1e-6
 
 
 class Raster:
-    """A grid of values, with NaN for no data.
+    """A grid of values, with NaN for no data. The arguments are attributes too, and so are a reader's `notes`.
 
     Parameters
     ----------
@@ -57,6 +58,7 @@ class Raster:
 
     @property
     def shape(self) -> tuple[int, int]:
+        """Rows and columns."""
         return self.values.shape[0], self.values.shape[1]
 
     @property
@@ -84,11 +86,11 @@ class Raster:
             raise InputError(f"There is no CRS on {locations.attrs['label']}: pass crs= to say what it is.")
         return self._at(move_xy(point_coordinates(locations), locations.crs, self.crs))
 
-    def to_file(self, path: str | os.PathLike[str]) -> None:
+    def to_file(self, path: str | os.PathLike[str]) -> Path:
         """Write a cloud-optimised GeoTIFF. An earlier file is replaced only once the new one is whole."""
         from data_adapters.raster_writing import replace_raster
 
-        replace_raster(self, path)
+        return replace_raster(self, path)
 
     def to_xarray(self) -> Any:
         """A `DataArray` on the cells' centres, georeferenced as rioxarray expects."""

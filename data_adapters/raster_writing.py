@@ -110,7 +110,8 @@ def _describe(dataset: Any, raster: Raster) -> None:
         dataset.update_tags(units=raster.unit)
 
 
-def replace_raster(raster: Raster, path: str | os.PathLike[str]) -> None:
+def replace_raster(raster: Raster, path: str | os.PathLike[str]) -> Path:
     target = Path(path).expanduser()
     with staged(target.parent) as folder:
         write_raster(raster, folder / target.name)
+    return target

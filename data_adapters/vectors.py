@@ -42,7 +42,7 @@ def read_layer(
     With `single_points`, each point of a MultiPoint gets a row.
     """
     if not isinstance(source, pd.DataFrame | pd.Series):
-        # A point pattern stands for its events.
+        # A point pattern stands for its events, and its window for a polygon.
         source = getattr(source, "_frame", source)
     path = existing_path(source) if is_path(source) else None
     earlier, notes, skipped = getattr(source, "attrs", {}), Notes(notes_of(source)), 0

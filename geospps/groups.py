@@ -32,6 +32,8 @@ def fit_by_group(
     >>> list(fit_by_group(halves, "half", "elev + grad", layers))
     [0, 1]
     """
+    if not callable(model):
+        raise InputError(f"model must be a function, such as geospps.fit_density; not {model!r}.")
     notes, groups = Notes(), _groups(check_pattern(pattern), by)
     if unknown := len(pattern) - sum(map(len, groups.values())):
         notes.warn(f"Left out {counted(unknown, 'event')} with no {by!r}.")

@@ -5,6 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from data_adapters.notes import significant
+
 # Values past these quantiles share the end colours, so that a few extreme cells do not flatten the map.
 TAILS = (0.002, 0.998)
 # Positive values that span more than this factor are coloured by their logarithm.
@@ -64,7 +66,7 @@ class ColorScale:
 def number_labels(values: np.ndarray) -> list[str]:
     """Legend labels, with as few digits as tell the values apart."""
     for digits in range(3, 16):
-        labels = [f"{float(f'{value:.{digits}g}'):,.15g}" for value in values]
+        labels = [significant(value, digits) for value in values]
         if len(set(labels)) == len(set(values)):
             break
     return labels

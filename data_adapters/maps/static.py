@@ -30,7 +30,8 @@ def draw(layers: Sequence[MapLayer], ax: Any = None) -> Any:
     symbol = unit_of(layers[0].crs).symbol
     ax.set(aspect="equal", xlabel=f"x ({symbol})", ylabel=f"y ({symbol})")
     ax.ticklabel_format(style="plain", useOffset=False)
-    ax.xaxis.set_major_locator(MaxNLocator(4))
+    # A tall map is narrow, and has room for few labels of six or seven digits.
+    ax.xaxis.set_major_locator(MaxNLocator(4 if np.ptp(ax.get_xlim()) > np.ptp(ax.get_ylim()) else 2))
     ax.yaxis.set_major_locator(MaxNLocator(5))
     return ax
 

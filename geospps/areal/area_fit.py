@@ -8,6 +8,7 @@ from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import geopandas as gpd
 import numpy as np
 import pandas as pd
 
@@ -15,17 +16,19 @@ from data_adapters.errors import InputError
 from data_adapters.limits import MAX_CELLS
 from data_adapters.maps import MapLayer, draw, web_map
 from geospps.areal import maps, prediction
-from geospps.areal.confounding import Confounding, check_confounding
+from geospps.areal.confounding import check_confounding, draw_confounding
 from geospps.areal.contrasts import contrast_table
 from geospps.areal.data import AreaData
 from geospps.areal.moran import morans_i
 from geospps.areal.problem import Problem, Solution
-from geospps.areal.rate_ratios import Steps, plot_rate_ratios, rate_ratio_table
+from geospps.areal.rate_ratios import plot_rate_ratios, rate_ratio_table
 from geospps.areal.uncertainty import BaselineError
+from geospps.checking.area_counts import count_map
 from geospps.checking.effects import Effects
-from geospps.checking.sentences import EffectsInWords
+from geospps.checking.sentences import EffectsInWords, Steps
 from geospps.choices import choose
 from geospps.design.terms import Terms
+from geospps.geometry.areas import planar_areas
 from geospps.geometry.graph import as_libpysal
 from geospps.results.axes import Panel
 from geospps.results.coefficients import Coefficients
@@ -108,8 +111,8 @@ class AreaFit(EffectsInWords):
         ----------
         at
             By default the fitted areas, those without a count included. Points take the rate of their area.
-            Polygons bring their own covariates: one inside a fitted area takes that area's baseline, and
-            one outside gets its baseline from its neighbours.
+            Polygons bring their own covariates, and take the baselines of the areas that they overlap, weighted
+            by exposure. One that lies mostly outside gets its baseline from its neighbours.
         crs
             The CRS of `at` if that is given, else the CRS that the raster should have.
         resolution
@@ -134,16 +137,28 @@ class AreaFit(EffectsInWords):
         """Standard errors of `predict`, with the penalties or variance components taken as known."""
         return prediction.predict(self, Request(at, crs, resolution, per, max_cells), kind, errors=True)
 
-    def rate_ratios(self, per: Steps = None, *, alpha: float = 0.05) -> pd.DataFrame:
+    def expected_counts(self, polygons: Any, *, alpha: float = 0.05) -> gpd.GeoDataFrame:
+        """The `expected` number of events in each polygon, with its `std_error`, `lower` and `upper`.
+
+        An area's fitted count is spread evenly over it. The interval is for the mean. `covered` is the share of
+        the polygon that lies in areas with a fitted count; the rest counts for nothing.
+        """
+        return prediction.expected_counts(self, polygons, alpha)
+
+    def plot_expected_counts(self, polygons: Any, ax: Any = None) -> Any:
+        """Draw `expected_counts` as a choropleth, and return the matplotlib axes."""
+        return draw([count_map(planar_areas(self.expected_counts(polygons)))], ax)
+
+    def rate_ratios(self, step: Steps = None, *, alpha: float = 0.05) -> pd.DataFrame:
         """The factor by which the rate changes with each term, and its interval.
 
-        `per` is the step in the term: by default 1, else "sd", a number, or a number for each name.
+        `step` is the change in the term: by default 1, else "sd", a number, or a number for each name.
         """
-        return rate_ratio_table(self._coefficients, self._data.steps(per), alpha)
+        return rate_ratio_table(self._coefficients, self._data.steps(step), alpha)
 
-    def plot_rate_ratios(self, ax: Any = None, *, per: Steps = "sd", alpha: float = 0.05) -> Any:
+    def plot_rate_ratios(self, ax: Any = None, *, step: Steps = "sd", alpha: float = 0.05) -> Any:
         """A forest plot. `geospps.plot_rate_ratios` draws several fits on one."""
-        return plot_rate_ratios(self, ax, per=per, alpha=alpha)
+        return plot_rate_ratios(self, ax, step=step, alpha=alpha)
 
     def contrast(self, hypotheses: Any, *, alpha: float = 0.05) -> pd.DataFrame:
         """Test linear hypotheses, such as "poverty = rent", a list of them, or weights by term.
@@ -160,13 +175,18 @@ class AreaFit(EffectsInWords):
         problem = self._data.problem
         return morans_i(self.residuals.to_numpy()[problem.observed], problem.edges.among(problem.observed))
 
-    def spatial_confounding(self, surfaces: Any = None) -> Confounding:
+    def spatial_confounding(self, surfaces: Any = None) -> pd.DataFrame:
         """How far each coefficient moves when a smooth surface joins the covariates.
 
         `surfaces` is a value for each area, or a mapping of names to such. By default five are tried, one at
-        a time: slopes in four directions, and the distance from the centre.
+        a time: slopes in four directions, and the distance from the centre. Each row has the `estimate`, the
+        `adjusted_estimate` beside the `surface` that moves it most, and that `shift` in standard errors.
         """
         return check_confounding(self, surfaces)
+
+    def plot_spatial_confounding(self, ax: Any = None, *, surfaces: Any = None) -> Any:
+        """Draw the intervals of `spatial_confounding`, before and after, and return the matplotlib axes."""
+        return draw_confounding(self.spatial_confounding(surfaces), ax)
 
     def plot(self, ax: Any = None, *, show: str = "rate", per: Per = None) -> Any:
         """Map the "rate", "baseline", "residuals" or, after ℓ1 fusion, "zones". Returns the axes."""
@@ -198,9 +218,7 @@ class AreaFit(EffectsInWords):
             ),
         ]
         if len(self.params):
-            caption = (
-                "The effect of one standard deviation of each term. A line across 1 leaves its sign in doubt."
-            )
+            caption = "Per standard deviation of each term, or for a class. A bar across 1 leaves its sign in doubt."
             panels.append(Panel("Rate ratios", caption, self.plot_rate_ratios))
         return panels
 

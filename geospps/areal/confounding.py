@@ -1,7 +1,6 @@
 """The check for spatial confounding of the paper's Figure 6."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -15,32 +14,14 @@ if TYPE_CHECKING:
     from geospps.areal.area_fit import AreaFit
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class Confounding:
-    """By term, the estimate, and what it becomes beside the surface that moves it most.
-
-    `shift` in `table` is the move in standard errors of the original fit.
-    """
-
-    table: pd.DataFrame
-
-    def plot(self, ax: Any = None) -> Any:
-        """The intervals before and after. Returns the matplotlib axes."""
-        after = self.table.filter(like="adjusted_").rename(
-            columns=lambda name: name.removeprefix("adjusted_")
-        )
-        tables = {"as fitted": self.table, "with a smooth surface": after}
-        return forest(tables, "estimate", "coefficient, with 95% interval", 0, ax)
-
-    def __repr__(self) -> str:
-        return self.table.to_string(float_format="{:.4g}".format)
-
-    def _repr_html_(self) -> str:
-        return self.table.to_html(float_format="{:.4g}".format, classes="tex2jax_ignore mathjax_ignore")
+def draw_confounding(table: pd.DataFrame, ax: Any) -> Any:
+    after = table.filter(like="adjusted_").rename(columns=lambda name: name.removeprefix("adjusted_"))
+    tables = {"as fitted": table, "with a smooth surface": after}
+    return forest(tables, "estimate", "coefficient, with a 95% interval", 0, ax)
 
 
 @stage("Checking for confounding")
-def check_confounding(fit: "AreaFit", surfaces: Any) -> Confounding:
+def check_confounding(fit: "AreaFit", surfaces: Any) -> pd.DataFrame:
     data, terms = fit._data, len(fit.params)
     if surfaces is None:
         named = {name: values for name, values in _trends(data.centres).items() if data.is_new_term(values)}
@@ -61,7 +42,7 @@ def check_confounding(fit: "AreaFit", surfaces: Any) -> Confounding:
     table = (
         _intervals(fit).join(after).assign(shift=[shifts.at[pair] for pair in worst.items()], surface=worst)
     )
-    return Confounding(table.rename_axis("term"))
+    return table.rename_axis("term")
 
 
 def _intervals(fit: "AreaFit") -> pd.DataFrame:

@@ -82,18 +82,18 @@ class AreaData:
             )
         return f"per unit of {self.exposure_name}", 1.0
 
-    def steps(self, per: Any) -> np.ndarray:
+    def steps(self, step: Any) -> np.ndarray:
         """The change in each term that its rate ratio is for."""
-        if isinstance(per, str) and per == "sd":
+        if isinstance(step, str) and step == "sd":
             values = self.problem.covariates[self.problem.observed] * self.scale + self.centre
             return np.where(np.all(np.abs(values * (1 - values)) < 1e-9, axis=0), 1.0, self.scale)
-        if per is None or isinstance(per, numbers.Real):
-            return np.full(len(self.names), 1.0 if per is None else positive("per", per))
-        if not isinstance(per, Mapping) or set(per) - set(self.names):
+        if step is None or isinstance(step, numbers.Real):
+            return np.full(len(self.names), 1.0 if step is None else positive("step", step))
+        if not isinstance(step, Mapping) or set(step) - set(self.names):
             raise InputError(
-                f"per is 'sd', a number, or numbers for some of {listed(self.names)}; not {per!r}."
+                f"step is 'sd', a number, or numbers for some of {listed(self.names)}; not {step!r}."
             )
-        return np.array([positive("per", per.get(name, 1)) for name in self.names])
+        return np.array([positive("step", step.get(name, 1)) for name in self.names])
 
     def covariates_of(self, table: pd.DataFrame) -> np.ndarray:
         variables = columns.variables_of(table, self.terms.formula)

@@ -10,6 +10,7 @@ import shapely
 from data_adapters.maps import RasterMap, VectorMap
 from geospps.areal.rasterizing import burn
 from geospps.areal.uncertainty import FUSED
+from geospps.results.attributes import for_export
 
 if TYPE_CHECKING:
     from geospps.areal.area_fit import AreaFit
@@ -29,7 +30,7 @@ def choropleths(fit: "AreaFit", per: Any) -> dict[str, VectorMap]:
         "log_relative_risk": _log_relative_risk(fit),
         "relative_risk": np.exp(_log_relative_risk(fit)),
     }
-    frame = _beside_attributes(data.areas, results)
+    frame = for_export(results, data.areas, data.shapes, data.areas.crs)
     return {
         "rate": VectorMap("areas", frame, "rate", f"fitted {data.response} {data.rate_unit(per)[0]}"),
         "baseline": VectorMap("baseline", frame, "log_relative_risk", _RISK, "RdBu_r", 0.0),
@@ -71,22 +72,3 @@ def zone_map(zones: gpd.GeoDataFrame) -> VectorMap:
 def _log_relative_risk(fit: "AreaFit") -> np.ndarray:
     """The baseline against that of the average area."""
     return fit._baselines - fit._baselines[fit._data.problem.observed].mean()
-
-
-def _beside_attributes(areas: gpd.GeoDataFrame, results: dict[str, np.ndarray]) -> gpd.GeoDataFrame:
-    """The user's index and columns after the results, under names and types that a GeoPackage can hold."""
-    own = (
-        []
-        if areas.index.equals(pd.RangeIndex(len(areas)))
-        else [(areas.index.name or "index", areas.index.to_flat_index())]
-    )
-    own += list(areas.select_dtypes(exclude="geometry").items())
-    columns: dict[str, Any] = dict(results)
-    taken = {*results, "geometry"}
-    for title, values in own:
-        name, column = str(title), pd.Series(values).reset_index(drop=True)
-        while name.lower() in taken:
-            name += "_input"
-        taken.add(name.lower())
-        columns[name] = column if column.dtype.kind in "biufM" else column.astype("string")
-    return gpd.GeoDataFrame(columns, geometry=areas.geometry.to_numpy(), crs=areas.crs)

@@ -73,7 +73,13 @@ def predict_effects(
     spatial, noise = structure.error(), values[0]
     kept = 1 / (1 + noise * structure.problem.means(log_rates))
     absorbed = kept[:, None] * spatial.absorbed + (1 - kept[:, None]) * structure.problem.covariates
-    return effect + noise * residuals, BaselineError(kept**2 * spatial.variance + kept * noise, absorbed)
+
+    def times(columns: np.ndarray) -> np.ndarray:
+        return kept[:, None] * (spatial.times(kept[:, None] * columns) + noise * columns)
+
+    return effect + noise * residuals, BaselineError(
+        kept**2 * spatial.variance + kept * noise, times, absorbed
+    )
 
 
 def _regress(structure: Structure, log_rates: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, ...]:

@@ -10,7 +10,7 @@ import pandas as pd
 
 from data_adapters.errors import InputError
 from data_adapters.maps import MapLayer
-from data_adapters.notes import Notes, counted
+from data_adapters.notes import Notes, counted, listed
 from geospps.areal import maps
 from geospps.areal.area_fit import AreaFit, Per
 from geospps.areal.data import AreaData
@@ -23,6 +23,9 @@ from geospps.areal.tuning_plot import plot_tuning
 from geospps.areal.uncertainty import BaselineError, penalized_error
 from geospps.choices import choose
 from geospps.results.axes import Panel
+
+# A standardised slope this small is what the solver leaves of a zero.
+DROPPED = 1e-6
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -47,26 +50,30 @@ class ArealFit(AreaFit):
 
     @property
     def smoothing(self) -> float:
+        """The weight of the fusion penalty, as given or as chosen."""
         return self._penalty.smoothing
 
     @property
     def sparsity(self) -> float:
+        """The weight of the lasso, as given or as chosen."""
         return self._penalty.sparsity
 
     @property
-    def cross_validation(self) -> pd.DataFrame:
-        """The held-out loss of each pair of penalties that was tried."""
-        return self._tuned().table.copy()
+    def cross_validation(self) -> pd.DataFrame | None:
+        """The held-out loss of each pair of penalties that was tried. None if both were given."""
+        return None if self._tuning is None else self._tuning.table.copy()
 
     def plot_cross_validation(self, ax: Any = None) -> Any:
         """The held-out loss against the penalties. Returns the matplotlib axes."""
-        return plot_tuning(self._tuned(), ax)
+        if self._tuning is None:
+            raise InputError("Nothing was cross-validated: leave out smoothing= or sparsity= to tune it.")
+        return plot_tuning(self._tuning, ax)
 
     def with_variance(self, variance: str) -> "ArealFit":
         """The same penalized fit, de-biased another way: "profile", "conservative" or "stationary"."""
         check_variance(variance, self._data.problem, self._penalty.fusion)
         notes = Notes(self._notes_of_estimate)
-        inference = _infer(self._data.problem, self._penalty, self._solution, variance, notes)
+        inference = _infer(self._data, self._penalty, self._solution, variance, notes)
         coefficients = self._data.coefficients(inference.slopes, inference.covariance)
         return replace(self, _inference=inference, _coefficients=coefficients, _notes=tuple(notes))
 
@@ -75,11 +82,6 @@ class ArealFit(AreaFit):
         if self._penalty.fusion != "l1":
             raise InputError("Only fusion='l1' makes zones: with 'l2' every area has a baseline of its own.")
         return maps.fused_zones(self)
-
-    def _tuned(self) -> Tuning:
-        if self._tuning is None:
-            raise InputError("Nothing was cross-validated: leave out smoothing= or sparsity= to tune it.")
-        return self._tuning
 
     def _refit(self, data: AreaData) -> "ArealFit":
         search = replace(self._search, smoothing=self.smoothing, sparsity=self.sparsity)
@@ -102,7 +104,7 @@ class ArealFit(AreaFit):
 
     def _facts(self) -> dict[str, str]:
         how = " (cross-validated)"
-        kept = f"; keeps {np.count_nonzero(self._solution.slopes)} of {counted(len(self.params), 'term')}"
+        kept = f"; keeps {np.sum(np.abs(self._solution.slopes) > DROPPED)} of {counted(len(self.params), 'term')}"
         sparsity = f"{self.sparsity:.4g}{how * (self._search.sparsity is None)}{kept}"
         return self._facts_around(
             {
@@ -142,15 +144,15 @@ def penalized_fit(data: AreaData, search: Search, variance: str, notes: Notes) -
             raise InputError(f"The fit failed, as {solution.failure}: {remedy}.")
         notes.warn(f"Distrust these estimates, as {solution.failure}: {remedy}.")
     of_estimate = tuple(notes)
-    inference = _infer(problem, penalty, solution, variance, notes)
+    inference = _infer(data, penalty, solution, variance, notes)
     coefficients = data.coefficients(inference.slopes, inference.covariance)
     return ArealFit(
         data, solution, coefficients, tuple(notes), search, penalty, tuning, inference, of_estimate
     )
 
 
-def _infer(problem: Problem, penalty: Penalty, solution: Solution, variance: str, notes: Notes) -> Inference:
-    inference = choose("variance", variance, VARIANCES)(problem, penalty, solution)
+def _infer(data: AreaData, penalty: Penalty, solution: Solution, variance: str, notes: Notes) -> Inference:
+    inference = choose("variance", variance, VARIANCES)(data.problem, penalty, solution)
     if inference.tolerance:
         notes.warn(
             f"The areas cannot tell all the covariates apart, so de-biasing is partial (η up to "
@@ -159,6 +161,14 @@ def _infer(problem: Problem, penalty: Penalty, solution: Solution, variance: str
     if inference.name == "stationary":
         notes.warn(
             "The stationary interval leaves out the noise that the baselines absorb, and is often far too short."
+        )
+    clear = np.abs(inference.slopes) > 2 * np.sqrt(np.diag(inference.covariance))
+    if (
+        shrunk := clear & (np.abs(solution.slopes) < np.abs(inference.slopes) / 2)
+    ).any() and penalty.sparsity:
+        notes.add(
+            f"The lasso takes away over half of the effect of {listed(np.array(data.names)[shrunk])}. The table "
+            "restores it, but predictions and maps leave it in the baselines: for those, pass sparsity=0."
         )
     return inference
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from data_adapters.errors import InputError
-from data_adapters.notes import Notes
+from data_adapters.notes import Notes, significant
 from data_adapters.units import unit_of
 from geospps.areal.area_fit import AreaFit
 from geospps.areal.data import AreaData, read_area_data
@@ -103,7 +103,7 @@ class RandomEffectsFit(AreaFit):
         unit = f" {unit_of(self._data.areas.crs).symbol}"
         components = self._estimate.components.items()
         return self._facts_around(
-            {name.capitalize(): f"{v:,.4g}{unit * (name == 'range')}" for name, v in components}
+            {name.capitalize(): significant(v, 4) + unit * (name == "range") for name, v in components}
         )
 
 
@@ -114,7 +114,7 @@ def _fit(data: AreaData, structure: str, notes: Notes) -> RandomEffectsFit:
     for name, end in estimate.at_limits.items():
         if end == "lower" and name != "range":
             notes.add(
-                f"The {name} is estimated at its lower limit, zero: the data show no sign of that effect."
+                f"The {name} is estimated at its lower limit, next to zero: the data show no sign of that effect."
             )
         else:
             notes.warn(f"The search for the {name} ended at its {end} limit: the data do not determine it.")

@@ -7,10 +7,9 @@ import numpy as np
 import pandas as pd
 
 from data_adapters.errors import InputError
+from geospps.checking.sentences import Steps
 from geospps.results.coefficients import Coefficients, level
 from geospps.results.forest import ratio_forest
-
-Steps = str | float | Mapping[str, float] | None
 
 
 def rate_ratio_table(coefficients: Coefficients, steps: np.ndarray, alpha: float) -> pd.DataFrame:
@@ -18,7 +17,7 @@ def rate_ratio_table(coefficients: Coefficients, steps: np.ndarray, alpha: float
     logs.insert(0, "rate_ratio", coefficients.values)
     with np.errstate(over="ignore"):
         table = np.exp(logs.mul(steps, axis=0))
-    return table.assign(p_value=coefficients.pvalues, per=steps).rename_axis("term")
+    return table.assign(p_value=coefficients.pvalues, step=steps).rename_axis("term")
 
 
 def named_fits(fits: Any) -> dict[str, Any]:
@@ -39,11 +38,11 @@ def named_fits(fits: Any) -> dict[str, Any]:
     return named
 
 
-def plot_rate_ratios(fits: Any, ax: Any = None, *, per: Steps = "sd", alpha: float = 0.05) -> Any:
+def plot_rate_ratios(fits: Any, ax: Any = None, *, step: Steps = "sd", alpha: float = 0.05) -> Any:
     """A forest plot of one or more areal fits, given as a list or by name. Returns the matplotlib axes.
 
     By default a ratio is for one standard deviation of its term, and for one unit of a 0/1 term.
     """
-    tables = {name: fit.rate_ratios(per, alpha=alpha) for name, fit in named_fits(fits).items()}
-    step = "standard deviation" if per == "sd" else "unit" if per is None else "step"
-    return ratio_forest(tables, "rate_ratio", f"rate ratio per {step}, with a {level(alpha)} interval", ax)
+    tables = {name: fit.rate_ratios(step, alpha=alpha) for name, fit in named_fits(fits).items()}
+    size = "standard deviation" if step == "sd" else "unit" if step is None else "step"
+    return ratio_forest(tables, "rate_ratio", f"rate ratio per {size}, with a {level(alpha)} interval", ax)

@@ -43,10 +43,10 @@ def count_table(
     quantile: float,
 ) -> gpd.GeoDataFrame:
     """The interval is for the mean count, and is symmetric in its logarithm."""
-    if outside := int((covered < 0.99).sum()):
-        Notes().warn(
-            f"The fitted window covers only part of {counted(outside, 'polygon')}: see the column 'covered'."
-        )
+    if partly := int(((covered > 0) & (covered < 0.99)).sum()):
+        Notes().warn(f"The fit covers only part of {counted(partly, 'polygon')}: see the column 'covered'.")
+    if outside := int((covered == 0).sum()):
+        Notes().warn(f"The fit covers nothing of {counted(outside, 'polygon')}, where it expects no events.")
     columns = {
         "expected": expected,
         "std_error": expected * log_errors,
@@ -54,9 +54,9 @@ def count_table(
         "upper": expected * np.exp(quantile * log_errors),
         "covered": np.minimum(covered, 1),
     }
-    return gpd.GeoDataFrame(
-        columns, index=polygons.index, geometry=polygons.geometry.to_numpy(), crs=polygons.crs
-    )
+    table = polygons.rename(columns={name: f"{name}_input" for name in columns}).assign(**columns)
+    table.attrs = {}
+    return table
 
 
 def count_map(table: gpd.GeoDataFrame) -> VectorMap:

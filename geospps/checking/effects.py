@@ -109,6 +109,7 @@ def draw_effect(curve: pd.DataFrame, residuals: pd.DataFrame, label: str, alpha:
         x, at = curve.index, residuals.index
         ax.fill_between(x, curve["lower"], curve["upper"], color=BAND)
         ax.plot(x, curve["ratio"], color=LINE, linewidth=2, label=fitted)
+        ax.locator_params(axis="x", nbins=5)
     else:
         x = at = np.arange(len(curve))
         ax.vlines(x, curve["lower"], curve["upper"], color=BAND, linewidth=10)
@@ -126,5 +127,5 @@ def draw_effect(curve: pd.DataFrame, residuals: pd.DataFrame, label: str, alpha:
     ax.set(yscale="log", ylabel="intensity, times that at the typical value")
     ax.set_xlabel(label, parse_math=False)
     ratio_axis(ax.yaxis)
-    ax.legend(fontsize="small")
+    ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False, fontsize="small")
     return ax

@@ -9,7 +9,7 @@ import pandas as pd
 
 from data_adapters.errors import InputError
 from data_adapters.notes import Notes, counted
-from geospps.design.changes import Changes, filled_in, unfitted_class
+from geospps.design.changes import Changes, unfitted_class
 from geospps.design.fitted_layers import FittedLayers
 from geospps.design.rank import count_undefined, refuse_undefined
 from geospps.design.terms import Terms
@@ -21,7 +21,7 @@ OverTables = Callable[[Callable[[Cells, pd.DataFrame], Any]], Iterable[Any]]
 
 def check_changes(changes: Changes, layers: FittedLayers, over_tables: OverTables, notes: Notes) -> None:
     known = {
-        name: layers.classes(name) if name in layers.categorical else layers.cells[name].agg(["min", "max"])
+        name: layers.classes(name) if name in layers.categorical else layers.span(name)
         for name in changes.names
     }
     by_layer, by_term = zip(*over_tables(partial(_count, changes, known, layers.terms)), strict=True)
@@ -33,9 +33,8 @@ def check_changes(changes: Changes, layers: FittedLayers, over_tables: OverTable
                 f"The new {name!r} has no data in {counted(unknown, 'cell')}, which keep their values."
             )
         if beyond:
-            notes.warn(
-                f"In {counted(beyond, 'cell')} the new {name!r} is past the fitted range: an extrapolation."
-            )
+            fate = "its spline holds it at the end" if name in changes.limits else "an extrapolation"
+            notes.warn(f"In {counted(beyond, 'cell')} the new {name!r} is past the fitted range: {fate}.")
     refuse_undefined(np.sum(by_term, axis=0), layers.terms.names, "cell")
 
 
@@ -46,10 +45,10 @@ def _count(
     new, counts = changes.new_values(cells, table), []
     for name, fitted in known.items():
         values = new[name].dropna()
-        if name not in changes.categorical and values.dtype.kind != "f" and len(values):
+        if name not in changes.classes and values.dtype.kind != "f" and len(values):
             raise InputError(f"The new {name!r} is text, and the fitted one was numbers: pass numbers.")
-        within = values.isin(fitted) if name in changes.categorical else values.between(*map(float, fitted))
+        within = values.isin(fitted) if name in changes.classes else values.between(*fitted)
         counts.append((len(table) - len(values), int((~within).sum())))
-        if name in changes.categorical:
+        if name in changes.classes:
             new[name] = new[name].where(new[name].isin(fitted))
-    return counts, count_undefined(terms.matrix(filled_in(new, table)))
+    return counts, count_undefined(terms.matrix(changes.filled_in(new, table)))

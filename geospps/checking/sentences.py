@@ -7,12 +7,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from data_adapters.errors import InputError
+from data_adapters.notes import significant
 from geospps.checking.effects import Effects
 from geospps.choices import positive
+from geospps.design.formula import expression_variables
 from geospps.results.coefficients import check_alpha, level
 from geospps.results.fit import CoefficientFit
 from geospps.results.forest import ratio_forest
+
+# From this ratio on, a change is told as a multiple and not in per cent.
+MANY_TIMES = 3
+Steps = str | float | Mapping[str, float] | None
 
 
 class EffectsInWords(CoefficientFit):
@@ -22,42 +27,38 @@ class EffectsInWords(CoefficientFit):
     @abstractmethod
     def _effects(self) -> Effects: ...
 
-    def effects(
-        self, per: Mapping[str, float] | None = None, *, noun: str = "events", alpha: float = 0.05
-    ) -> pd.DataFrame:
+    def effects(self, step: Steps = None, *, noun: str = "events", alpha: float = 0.05) -> pd.DataFrame:
         """Each layer's or column's effect as a `ratio` with its interval, and as a `sentence` about `noun`.
 
-        The others are at their median, or their commonest class. `per` gives some steps, such as {"elev": 10}.
-        The default is a round number near the interquartile range.
+        The others are at their median, or their commonest class. `step` is the change in each: "sd", a number, or
+        some by name, such as {"elev": 10}. The default is a round number near the interquartile range.
         """
-        if not isinstance(per, Mapping | None):
-            raise InputError(f"per must give a step by name, such as {{'elev': 10}}, not {per!r}.")
-        return effect_sentences(self._effects, per or {}, noun, check_alpha(alpha))
+        effects = self._effects
+        return effect_sentences(effects, _by_layer(step, effects), noun, check_alpha(alpha))
 
     def plot_effects(
         self,
         ax: Any = None,
         *,
-        per: Mapping[str, float] | None = None,
+        step: Steps = None,
         noun: str = "events",
         alpha: float = 0.05,
     ) -> Any:
         """Draw `effects` as a forest plot, and return the matplotlib axes."""
-        table = self.effects(per, noun=noun, alpha=alpha)
+        table = self.effects(step, noun=noun, alpha=alpha)
         return ratio_forest({"": table}, "ratio", f"times as many {noun}, with a {level(alpha)} interval", ax)
 
 
 def effect_sentences(effects: Effects, steps: Mapping[str, float], noun: str, alpha: float) -> pd.DataFrame:
     """A row for each numeric layer, and for each class against the commonest."""
     layers, parts = effects.layers, []
-    for layer in steps:
-        effects.check_name(layer)
+    in_offset = expression_variables(layers.offset or "0", list(layers.cells.columns))
     for layer in effects.variables:
-        contrasts, changes = (
-            _classes(effects, layer)
-            if layer in layers.categorical
-            else _step(effects, layer, steps.get(layer))
-        )
+        if layer in layers.categorical or layers.cells[layer].isin([0, 1]).all():
+            contrasts, changes = _classes(effects, layer)
+        else:
+            contrasts, changes = _step(effects, layer, steps.get(layer))
+        changes = [change + ", at the same offset" * (layer in in_offset) for change in changes]
         parts.append(effects.ratios(contrasts, changes, alpha))
     table = (
         pd.concat(parts)
@@ -65,10 +66,21 @@ def effect_sentences(effects: Effects, steps: Mapping[str, float], noun: str, al
         else pd.DataFrame(columns=["ratio", "lower", "upper", "p_value"], dtype=float)
     )
     table["sentence"] = [
-        f"{_change(ratio, noun)} {change} ({level(alpha)} interval: {_change(lower)} to {_change(upper)})"
+        f"{_change(ratio, noun)} {change} ({level(alpha)} interval: {_interval(lower, upper)})"
         for change, ratio, lower, upper in table[["ratio", "lower", "upper"]].itertuples()
     ]
     return table.rename_axis("change")
+
+
+def _by_layer(step: Steps, effects: Effects) -> Mapping[str, float]:
+    layers = effects.layers
+    quantities = [name for name in effects.variables if name not in layers.categorical]
+    if isinstance(step, Mapping):
+        return {effects.check_name(name): size for name, size in step.items()}
+    if isinstance(step, str) and step == "sd":
+        spreads = {name: np.cov(layers.cells[name], aweights=effects.area, ddof=0) for name in quantities}
+        return {name: float(f"{np.sqrt(spread):.3g}") for name, spread in spreads.items()}
+    return {} if step is None else dict.fromkeys(quantities, positive("step", step))
 
 
 def _classes(effects: Effects, layer: str) -> tuple[np.ndarray, list[str]]:
@@ -93,7 +105,7 @@ def _step(effects: Effects, layer: str, step: float | None) -> tuple[np.ndarray,
     size = None if step is None else positive(f"The step of {layer!r}", step)
     if alone and np.allclose(slopes, slopes[0], rtol=1e-6, atol=0):
         size = size or _round(high - low)
-        return slopes[:1] * size, [f"per {size:,.6g}{unit or ' units'} of {layer}"]
+        return slopes[:1] * size, [f"per {size:,.6g}{unit or ' unit' + 's' * (size != 1)} of {layer}"]
     # Rounded, so that the sentence states the very values that are compared.
     digits = int(1 - np.floor(np.log10(size or high - low)))
     low = np.clip(round(low, digits), least, most)
@@ -108,9 +120,15 @@ def _round(size: float) -> float:
     return float(candidates[np.argmin(np.abs(np.log(candidates / size)))])
 
 
+def _interval(lower: float, upper: float) -> str:
+    if upper >= MANY_TIMES:
+        return f"{significant(lower)} to {_change(upper)}"
+    return f"{_change(lower)} to {_change(upper)}"
+
+
 def _change(ratio: float, noun: str = "") -> str:
-    if ratio >= 3:
-        return f"{float(f'{ratio:.3g}'):,.15g} times as many {noun}".rstrip()
+    if ratio >= MANY_TIMES:
+        return f"{significant(ratio)} times as many {noun}".rstrip()
     percent = 100 * abs(ratio - 1)
-    size = f"{percent:.2g}" if percent < 10 else f"{percent:.1f}" if 99 < percent < 100 else f"{percent:.0f}"
+    size = f"{percent:.2g}" if percent < 10 else f"{percent:.1f}" if ratio < 0.01 else f"{percent:.0f}"
     return f"{size}% {'more' if ratio >= 1 else 'fewer'} {noun}".rstrip()

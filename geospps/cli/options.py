@@ -58,7 +58,10 @@ def _load_layers(arguments: argparse.Namespace) -> None:
 
 
 def read_pattern(arguments: argparse.Namespace) -> Any:
-    return geospps.PointPattern(arguments.points, arguments.window, crs=arguments.crs)
+    pattern = geospps.PointPattern(arguments.points, arguments.window, crs=arguments.crs)
+    # A wrong --per is refused now, and not once the fit is done.
+    pattern.window.unit.area(arguments.per)
+    return pattern
 
 
 def add_covariates(parser: argparse.ArgumentParser) -> None:

@@ -1,7 +1,7 @@
 """Kernel intensity: where are the hot spots?"""
 
 from data_adapters.limits import MAX_CELLS
-from data_adapters.notes import Notes, counted
+from data_adapters.notes import Notes, counted, significant
 from geospps.density.bandwidths import Bandwidth, choose_bandwidth
 from geospps.density.events import MOST_JUDGES, Events
 from geospps.density.result import DensityFit
@@ -46,8 +46,9 @@ def fit_density(
     grid = grid or default_grid(window, choice.kernel)
     if choice.kernel.narrowest < (side := max(grid.width, grid.height)):
         notes.warn(
-            f"A bandwidth of {choice.kernel.narrowest:.3g} {window.unit.symbol} is less than the map's cells of "
-            f"{side:.3g} {window.unit.symbol}, which blur it: pass a smaller resolution=, or a larger bandwidth."
+            f"A bandwidth of {significant(choice.kernel.narrowest)} {window.unit.symbol} is less than the map's "
+            f"cells of {significant(side)} {window.unit.symbol}, which blur it: pass a smaller resolution=, or a "
+            "larger bandwidth."
         )
     if choice.criterion is not None and (repeats := len(pattern) - len(events)):
         notes.add(

@@ -9,6 +9,7 @@ import pandas as pd
 
 from data_adapters.errors import InputError
 from data_adapters.maps import MapLayer, RasterMap, draw
+from data_adapters.notes import significant
 from geospps.choices import positive
 from geospps.density.bandwidths import Choice
 from geospps.density.events import Events
@@ -62,12 +63,17 @@ class DensityFit(IntensityMap):
         ax = axes(ax, (6, 4))
         best, symbol = criterion[self.bandwidth], self.pattern.window.unit.symbol
         ax.plot(criterion.index, criterion, marker="." if len(criterion) < 50 else "")
-        ax.axvline(self.bandwidth, color="0.3", linestyle="--", label=f"{self.bandwidth:.4g} {symbol}")
+        ax.axvline(
+            self.bandwidth,
+            color="0.3",
+            linestyle="--",
+            label=f"{self._choice.rule}: {significant(self.bandwidth, 4)} {symbol}",
+        )
         # Far from its best a criterion runs off by orders of magnitude, which would flatten the rest.
         ends = criterion.iloc[[0, -1]] - best
         reach = min(ends[ends != 0], key=abs, default=1.0)
         ax.set_ylim(sorted([best - 0.1 * reach, best + 1.3 * reach]))
-        ax.set(xscale="log", xlabel=f"bandwidth ({symbol})", ylabel=criterion.name, title=self._choice.rule)
+        ax.set(xscale="log", xlabel=f"bandwidth ({symbol})", ylabel=criterion.name)
         ax.legend()
         return ax
 
@@ -119,7 +125,7 @@ class DensityFit(IntensityMap):
         return {
             **self.pattern._facts(),
             "Bandwidth": f"{size} {symbol}{spread} ({self._choice.rule}; a Gaussian's standard deviation)",
-            "Cells": f"{self._grid.width:.4g} {symbol}",
+            "Cells": f"{significant(self._grid.width, 4)} {symbol}",
         }
 
     def _tables(self) -> dict[str, pd.DataFrame]:
@@ -130,11 +136,15 @@ class DensityFit(IntensityMap):
         return intensity_layer(self._predicted(Request(per=per), errors), errors)
 
     def _maps(self, per: str | None = None) -> list[MapLayer]:
-        return [self._layer(per, errors=False), self._layer(per, errors=True), *self.pattern._maps()]
+        return [
+            self._layer(per, errors=False),
+            self._layer(per, errors=True),
+            *self.pattern._maps(attributes=True),
+        ]
 
-    def _view(self) -> list[MapLayer]:
+    def _view(self, per: str | None = None) -> list[MapLayer]:
         # The events are left out: they would hide the hot spots, which lie under them.
-        return [self._layer(self._legible_area, errors=False), self._window._map()]
+        return [self._layer(per or self._legible_area, errors=False), self._window._map()]
 
     def _panels(self) -> list[Panel]:
         panels = [

@@ -19,6 +19,7 @@ _OPEN, _CLOSE = f"{LEARNT}(", ", end=None)"
 _CALL = re.compile(r"\b(?:nan)?(?:mean|average|median|std|var|min|max|ptp|sum|quantile|percentile|len)\(")
 _QUOTED = re.compile(r"`[^`]*`|'[^']*'|\"[^\"]*\"")
 ROWS_TO_TRY = 1000
+NOT_BY_TILES = "{} takes a mean, a sum or the like over the cells, which tiles cannot do: write the number."
 NOT_LOCAL = (
     "{} depends on the other rows that it is computed with, as a rank or a running sum does, so it would mean "
     "something else at each use: make it a layer or a column of its own."
@@ -60,7 +61,11 @@ def check_local(compute: Callable[[pd.DataFrame], np.ndarray], table: pd.DataFra
     table = table.iloc[:: max(1, len(table) // ROWS_TO_TRY)]
     whole = compute(table)
     for half in (slice(0, None, 2), slice(1, None, 2)):
-        if not np.allclose(whole[half], compute(table.iloc[half]), 1e-9, 1e-12, equal_nan=True):
+        part = compute(table.iloc[half])
+        alike = (
+            whole[half] == part if part.dtype == object else np.isclose(whole[half], part, 1e-9, 1e-12, True)
+        )
+        if not alike.all():
             raise InputError(refusal)
 
 

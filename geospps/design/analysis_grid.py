@@ -6,6 +6,7 @@ from collections.abc import Collection
 import numpy as np
 
 from data_adapters.limits import check_cells
+from data_adapters.notes import significant
 from geospps.choices import positive
 from geospps.design.covariate import Covariate
 from geospps.design.raster_covariate import RasterCovariate
@@ -50,5 +51,5 @@ def choose_grid(
 
 
 def check_grid(grid: Grid, window: Window, max_cells: int) -> None:
-    job = f"A grid of {grid.width:.4g} {window.unit.symbol} over this window"
+    job = f"A grid of {significant(grid.width, 4)} {window.unit.symbol} over this window"
     check_cells(grid.count, max_cells, job, "pass a larger resolution=")

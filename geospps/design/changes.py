@@ -15,6 +15,7 @@ from data_adapters.raster_reading import is_raster
 from geospps.design.covariate import Covariate
 from geospps.design.fitted_layers import FittedLayers
 from geospps.design.formula import evaluate, expression_variables
+from geospps.design.function_covariate import AXES, FunctionCovariate
 from geospps.design.layers import read_covariate
 from geospps.design.overlay import cell_values
 from geospps.design.terms import in_double
@@ -24,11 +25,15 @@ from geospps.geometry.window import Window
 
 @dataclass(frozen=True, eq=False)
 class Changes:
-    """By name: one of the `constants`, one of the `expressions` in the fit's `variables`, or one of new `layers`."""
+    """By name: one of the `constants`, one of the `expressions` in the fit's `variables`, or one of new `layers`.
+
+    `classes` names the values of each fitted layer of classes. A layer in a spline is held to its `limits`.
+    """
 
     window: Window
     variables: tuple[str, ...]
-    categorical: tuple[str, ...]
+    classes: Mapping[str, Mapping[Any, str]]
+    limits: Mapping[str, tuple[float, float]]
     constants: dict[str, Any] = field(default_factory=dict)
     expressions: dict[str, str] = field(default_factory=dict)
     layers: dict[str, Covariate] = field(default_factory=dict)
@@ -37,30 +42,51 @@ class Changes:
     def names(self) -> list[str]:
         return [name for name in self.variables if name in {*self.constants, *self.expressions, *self.layers}]
 
-    def new_values(self, cells: Cells, table: pd.DataFrame) -> dict[str, pd.Series]:
-        """The changed layers in some cells, whose present values are in `table`. NaN is no data."""
-        table = in_double(table)
-        new = self.constants | {name: evaluate(text, table) for name, text in self.expressions.items()}
-        for name, layer in self.layers.items():
-            values = pd.Series(self._on_cells(name, cells), table.index, dtype=float)
-            new[name] = values.map(layer.classes) if layer.is_text else values
-        return {name: pd.Series(values, table.index) for name, values in new.items()}
-
     def apply(self, cells: Cells, table: pd.DataFrame) -> pd.DataFrame:
-        return filled_in(self.new_values(cells, table), table)
+        """The table of some cells' layers, changed."""
+        return self.filled_in(self.new_values(cells, table), table)
+
+    def new_values(self, cells: Cells, table: pd.DataFrame) -> dict[str, pd.Series]:
+        """NaN is no data. A class that is given by its name gets its fitted value."""
+        new = self.constants | {name: self._on_cells(name, cells) for name in self.layers}
+        new |= {name: self.computed(name, table, cells.centres) for name in self.expressions}
+        columns = {name: pd.Series(values, table.index) for name, values in new.items()}
+        for name in set(columns) & set(self.classes):
+            by_name = {label: value for value, label in self.classes[name].items()}
+            values = {each: by_name.get(each, each) for each in columns[name].dropna().unique()}
+            columns[name] = columns[name].map(values)
+        return columns
+
+    def computed(self, name: str, table: pd.DataFrame, xy: np.ndarray) -> np.ndarray:
+        """An expression's values. If it quotes the name of a class, it sees that layer by names and not by codes."""
+        text, table = self.expressions[name], in_double(table).copy(deep=False)
+        for used in expression_variables(text, {*self.variables, *AXES}):
+            if used not in self.variables:
+                table[used] = FunctionCovariate(AXES[used], used, self.window).at(xy)
+            elif any(
+                f"'{each}'" in text or f'"{each}"' in text for each in self.classes.get(used, {}).values()
+            ):
+                table[used] = table[used].astype(object).map(self.classes[used])
+        return evaluate(text, table, object if name in self.classes else float)
+
+    def filled_in(self, new: Mapping[str, pd.Series], table: pd.DataFrame) -> pd.DataFrame:
+        """The table with the new values, where there are any."""
+        table = in_double(table).copy(deep=False)
+        for name, values in new.items():
+            values = values.astype(object if name in self.classes else float)
+            values = values.where(values.notna(), np.asarray(table[name]))
+            values = values.astype(float if table[name].dtype.kind == "f" else "category")
+            table[name] = values.clip(*self.limits[name]) if name in self.limits else values
+        return table
 
     def _on_cells(self, name: str, cells: Cells) -> np.ndarray:
-        layer = self.layers[name].for_grid(cells.grid, name in self.categorical)
-        return cell_values({name: layer}, cells, self.window)[name] if len(cells) else np.empty(0)
-
-
-def filled_in(new: Mapping[str, pd.Series], table: pd.DataFrame) -> pd.DataFrame:
-    """The table with the new values, where there are any."""
-    table = in_double(table).copy(deep=False)
-    for name, values in new.items():
-        values = values.where(values.notna(), np.asarray(table[name]))
-        table[name] = values.astype(float if table[name].dtype.kind == "f" else "category")
-    return table
+        layer = self.layers[name].for_grid(cells.grid, name in self.classes)
+        values = cell_values({name: layer}, cells, self.window)[name] if len(cells) else np.empty(0)
+        fitted = self.classes.get(name, {}).values()
+        # Two files may give one class different codes.
+        if layer.is_text or set(layer.classes.values()) & set(fitted):
+            return pd.Series(values).map(lambda code: layer.classes.get(code, code)).to_numpy()
+        return values.astype(float)
 
 
 def read_changes(given: Any, layers: FittedLayers, window: Window, notes: Notes) -> Changes:
@@ -69,18 +95,20 @@ def read_changes(given: Any, layers: FittedLayers, window: Window, notes: Notes)
         raise InputError(
             f"Pass a dict from one or more of the fit's layers ({listed(names)}) to their new values."
         )
-    changes = Changes(window, names, layers.categorical)
+    classes = {
+        name: {value: layers.class_name(name, value) for value in layers.classes(name)}
+        for name in layers.categorical
+    }
+    limits = {name: layers.span(name) for name in sorted(layers.terms.splined() - set(classes))}
+    changes = Changes(window, names, classes, limits)
     for name, change in given.items():
-        classes = layers.classes(name) if name in layers.categorical else []
-        by_name = {layers.class_name(name, value): value for value in classes}
-        if isinstance(change, str) and change in by_name:
-            changes.constants[name] = by_name[change]
+        if isinstance(change, str) and change in classes.get(name, {}).values():
+            changes.constants[name] = change
         elif isinstance(change, numbers.Real):
             changes.constants[name] = float(change)
         elif isinstance(change, str) and not (is_raster(change) or os.path.exists(change)):  # noqa: PTH110
-            if by_name and change.replace(" ", "_").isidentifier() and change not in names:
+            if name in classes and change.replace(" ", "_").isidentifier() and change not in names:
                 raise unfitted_class(name, layers)
-            expression_variables(change, names)
             changes.expressions[name] = change
         else:
             changes.layers[name] = read_covariate(change, name, window, notes)

@@ -35,6 +35,9 @@ class FittedLayers:
     def classes(self, layer: str) -> list[Any]:
         return list(self.cells[layer].drop_duplicates().sort_values())
 
+    def span(self, layer: str) -> tuple[float, float]:
+        return float(self.cells[layer].min()), float(self.cells[layer].max())
+
     def label(self, layer: str) -> str:
         return f"{layer} ({self.units[layer]})" if self.units[layer] else layer
 

@@ -4,7 +4,7 @@ import ast
 import builtins
 import re
 import warnings
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
@@ -55,6 +55,7 @@ def parse_formula(text: str, available: Collection[str], noun: str = "layer") ->
         parsed = formulaic.Formula(aliased.code)
     if not isinstance(parsed, formulaic.SimpleFormula):
         raise InputError(f"The formula {text!r} has several parts: it may have one '~', and no '|'.")
+    _check_powers(aliased)
     variables: list[str] = []
     categorical: list[str] = []
     for factor in (factor for term in parsed for factor in term.factors):
@@ -76,10 +77,11 @@ def expression_variables(expression: str, available: Collection[str], noun: str 
     return tuple(dict.fromkeys(_python_variables(aliased.code, aliased, available, noun)[0]))
 
 
-def evaluate(expression: str, table: pd.DataFrame) -> np.ndarray:
+def evaluate(expression: str, table: pd.DataFrame, kind: type = float) -> np.ndarray:
     """The value of one Python expression in each row."""
     from formulaic.utils.stateful_transforms import stateful_eval
 
+    check_comparisons(expression, table, {})
     columns = {str(name): column for name, column in table.items()}
     aliased = Aliased.of(expression, columns, is_function)
     with explained(expression, aliased):
@@ -90,7 +92,34 @@ def evaluate(expression: str, table: pd.DataFrame) -> np.ndarray:
             names |= {alias: columns[name] for alias, name in aliased.aliases.items()}
             names |= {**TRANSFORMS, **FUNCTIONS, "Q": columns.__getitem__}
             values = stateful_eval(aliased.code, names, None, None, None)
-        return np.broadcast_to(np.asarray(values, dtype=float), len(table)).copy()
+        return np.broadcast_to(np.asarray(values, dtype=kind), len(table)).copy()
+
+
+def check_comparisons(text: str, table: pd.DataFrame, classes: Mapping[str, Mapping[int, str]]) -> None:
+    """Refuse a comparison of numbers with text, as in `landuse == 'farm'`, which no row would ever pass."""
+    for name in table.select_dtypes("number") if re.search("['\"]", text) else ():
+        column, quoted = rf"(?<![\w.])`?{re.escape(str(name))}`?", "['\"]([^'\"]*)['\"]"
+        forms = (
+            rf"{column}\s*(?:[!=]=\s*|\.isin\(\s*[\[(]\s*){quoted}",
+            rf"{quoted}\s*[!=]=\s*{column}(?![\w.])",
+        )
+        if found := re.search("|".join(forms), text):
+            word = found[1] or found[2]
+            codes = [code for code, label in classes.get(name, {}).items() if label == word]
+            remedy = f"write its code, {codes[0]}" if codes else "compare it with a number"
+            raise InputError(
+                f"In {text!r}, {name!r} holds numbers, and is never the text {word!r}: {remedy}."
+            )
+
+
+def _check_powers(aliased: Aliased) -> None:
+    """In a formula, the square of one name is its interaction with itself, which is that name again."""
+    outside = aliased.code
+    while (fewer := re.sub(r"\([^(){}]*\)|\{[^(){}]*\}", "#", outside)) != outside:
+        outside = fewer
+    if found := re.search(r"([^\W\d]\w*)\s*(?:\^|\*\*)\s*(\d+)", outside):
+        name = aliased.restore(found[1])
+        raise InputError(f"A power must stand inside I(...): write I({name}**{found[2]}).")
 
 
 def _sides(text: str) -> tuple[str, str]:
@@ -122,6 +151,10 @@ def _python_variables(
         nodes = list(ast.walk(ast.parse(code.strip(), mode="eval")))
     calls = [(node.func, node.args) for node in nodes if isinstance(node, ast.Call)]
     for function, _ in calls:
+        if isinstance(function, ast.Name) and function.id == "offset":
+            raise InputError(
+                "An offset is no term of the formula: pass offset=, or exposure= to an areal fit."
+            )
         if isinstance(function, ast.Name) and not is_function(function.id):
             raise InputError(
                 f"The function {function.id!r} in {expression!r} is not known: use numpy's (np.log), "

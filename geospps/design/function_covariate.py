@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from data_adapters.crs import move_xy
+from data_adapters.crs import move_xy, wrap_longitudes
 from data_adapters.errors import InputError
+from data_adapters.units import unit_of
 from geospps.design.covariate import Covariate
 from geospps.geometry.window import Window
 
@@ -19,6 +20,8 @@ class FunctionCovariate(Covariate):
 
     def at(self, xy: np.ndarray) -> np.ndarray:
         x, y = move_xy(xy, self.window.crs, self.window._given_crs).T.copy()
+        if self.function is x_axis:
+            x = self._unbroken(x, y)
         try:
             with np.errstate(all="ignore"):
                 values = np.broadcast_to(np.asarray(self.function(x, y), dtype=float), x.shape)
@@ -28,6 +31,19 @@ class FunctionCovariate(Covariate):
                 f"location (np.vectorize can help), but: {error}"
             ) from error
         return np.where(np.isfinite(values), values, np.nan)
+
+    @property
+    def unit(self) -> str:  # type: ignore[override]
+        crs = self.window._given_crs
+        return unit_of(crs).symbol if self.function in AXES.values() and crs and crs.is_projected else ""
+
+    def _unbroken(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        """Longitudes that do not jump within a window across the antimeridian."""
+        window = self.window
+        middle = move_xy(np.reshape(window.bounds, (2, 2)).mean(axis=0)[None], window.crs, window._given_crs)[
+            0, 0
+        ]
+        return wrap_longitudes(np.column_stack([x, y]), window._given_crs, middle, middle)[:, 0]
 
 
 def x_axis(x: np.ndarray, y: np.ndarray) -> np.ndarray:

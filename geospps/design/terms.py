@@ -13,7 +13,14 @@ import pandas as pd
 from formulaic.transforms import TRANSFORMS
 
 from geospps.design.aggregates import LEARNT, NOT_LOCAL, check_local, learnt
-from geospps.design.formula import FUNCTIONS, Formula, explained, factor_variables, is_function
+from geospps.design.formula import (
+    FUNCTIONS,
+    Formula,
+    check_comparisons,
+    explained,
+    factor_variables,
+    is_function,
+)
 
 Classes = Mapping[str, Mapping[int, str]]
 ROWS_AT_ONCE = 500_000
@@ -32,6 +39,7 @@ class Terms:
     def learn(cls, formula: Formula, table: pd.DataFrame, classes: Classes | None = None) -> "Terms":
         """`classes` names the codes of coded variables, so that terms read `C(landuse)[T.farm]`."""
         aliased = formula.aliased
+        check_comparisons(formula.right, table, classes or {})
         data, context = _namespace(formula, table, classes or {})
         with explained(formula.right, aliased):
             matrix = formulaic.model_matrix(formula.code, data, context=context, na_action="ignore")

@@ -4,7 +4,9 @@ import geopandas as gpd
 import numpy as np
 import shapely
 from pyproj import CRS
+from scipy import sparse
 
+from data_adapters.clipping import BORDERING
 from data_adapters.crs import crs_name, distorts_area, local_crs, move_shapes
 from data_adapters.errors import InputError
 from data_adapters.notes import Notes, notes_of
@@ -45,3 +47,12 @@ def containing_areas(xy: np.ndarray, shapes: np.ndarray) -> np.ndarray:
     rank = np.full(len(xy), -1)
     np.maximum.at(rank, points, np.argsort(eastward)[areas])
     return np.where(rank < 0, -1, eastward[rank])
+
+
+def overlaps(polygons: np.ndarray, shapes: np.ndarray) -> sparse.csr_array:
+    """The area that each polygon shares with each of the shapes, but for slivers."""
+    polygons = shapely.make_valid(polygons)
+    rows, columns = shapely.STRtree(shapes).query(polygons, predicate="intersects")
+    shared = shapely.area(shapely.intersection(polygons[rows], shapely.make_valid(shapes)[columns]))
+    real = shared > BORDERING * np.minimum(shapely.area(polygons)[rows], shapely.area(shapes)[columns])
+    return sparse.csr_array((shared[real], (rows[real], columns[real])), shape=(len(polygons), len(shapes)))

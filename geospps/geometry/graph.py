@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 HAIRLINE = 1e-3
 # Across such a gap, a shared side is this many times as long as the gap may be wide. A corner is shorter.
 _SIDE = 30
+_FEWEST_TO_DOUBT = 30
 _NEEDS_A_SIDE = {"rook": True, "queen": False}
 
 
@@ -79,6 +80,7 @@ def neighbours(
         edges = touching(shapes, choose("rule", rule, _NEEDS_A_SIDE), notes)
     else:
         edges = edges_of(rule, index, notes)
+        _doubt_far_links(edges, shapes, notes)
     if bridge and edges.components.max() > 0:
         edges = _bridged(edges, shapes, index, notes)
     return _weighted_by_distance(edges, shapes) if by_distance and len(edges) else edges
@@ -137,6 +139,20 @@ def _across_hairlines(shapes: np.ndarray, exact: Edges, needs_side: bool) -> np.
         shared = shapely.intersection(ours, shapely.buffer(theirs, gap[near], quad_segs=1))
         near[near] = 2 * shapely.minimum_bounding_radius(shared) > _SIDE * gap[near]
     return np.column_stack([first[near], second[near]])
+
+
+def _doubt_far_links(edges: Edges, shapes: np.ndarray, notes: Notes) -> None:
+    """A graph of areas that were since sorted and renumbered still matches their index, and joins them at random."""
+    if edges.size < _FEWEST_TO_DOUBT or not 0 < len(edges) < edges.size**2 / 8:
+        return
+    centres = centres_of(shapes)
+    mean_square = np.average((edges.differences(centres) ** 2).sum(axis=1), weights=edges.weights)
+    # Two areas taken at random are twice the variance apart.
+    if mean_square > centres.var(axis=0).sum():
+        notes.warn(
+            "The graph's neighbours are about as far apart as any two areas. If the areas were sorted or "
+            "renumbered since it was built, build it again."
+        )
 
 
 def _bridged(edges: Edges, shapes: np.ndarray, index: pd.Index, notes: Notes) -> Edges:

@@ -11,6 +11,7 @@ from rasterio.transform import Affine
 
 from data_adapters.crs import Bounds
 from data_adapters.errors import InputError
+from data_adapters.notes import significant
 from data_adapters.raster import ON_EDGE, Raster, cell_numbers, to_pixels
 from geospps.geometry.coverage import coverage
 
@@ -89,6 +90,9 @@ class Grid:
     def y(self) -> np.ndarray:
         """The centres of the rows, from north to south."""
         return self.north - (np.arange(self.rows) + 0.5) * self.height
+
+    def describe_cell(self, symbol: str) -> str:
+        return f"{significant(self.width, 4)} × {significant(self.height, 4)} {symbol}"
 
     def centres(self, numbers: np.ndarray) -> np.ndarray:
         rows, columns = np.divmod(numbers, self.columns)

@@ -17,6 +17,7 @@ from data_adapters.notes import Notes, counted, listed, notes_of
 from data_adapters.points import point_coordinates, read_points
 from geospps.geometry.placing import crs_of_layer
 from geospps.geometry.window import Window, make_window
+from geospps.results.attributes import for_export
 
 # Fewer events than this may fit the window better when swapped by mere chance.
 FEWEST_TO_SUSPECT = 10
@@ -24,6 +25,8 @@ FEWEST_TO_SUSPECT = 10
 
 class PointPattern:
     """Events, and the polygon in which they were looked for.
+
+    `xy` holds the events' coordinates in the pattern's `crs`, and `window` is the study region.
 
     Parameters
     ----------
@@ -136,8 +139,8 @@ class PointPattern:
         _, first, site = np.unique(self.xy[:, 0] + 1j * self.xy[:, 1], return_index=True, return_inverse=True)
         return first, site
 
-    def _maps(self) -> list[MapLayer]:
-        events = gpd.GeoDataFrame(geometry=shapely.points(self.xy), crs=self.crs)
+    def _maps(self, attributes: bool = False) -> list[MapLayer]:
+        events = for_export({}, self._attributes if attributes else None, shapely.points(self.xy), self.crs)
         return [self.window._map(), VectorMap("events", events)]
 
 

@@ -22,7 +22,7 @@ from data_adapters.crs import (
     scale_error,
 )
 from data_adapters.maps import VectorMap
-from data_adapters.notes import Notes, notes_of
+from data_adapters.notes import Notes, notes_of, significant
 from data_adapters.polygons import read_polygons, valid_polygon
 from data_adapters.units import Unit, unit_of
 
@@ -32,7 +32,10 @@ MOST_SCALE_ERROR = 0.03
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Window:
-    """A pattern's `window`: a shapely `polygon`, perhaps with holes and several parts, in the `crs` of the fit."""
+    """A pattern's `window`: a shapely `polygon`, perhaps with holes and several parts, in the `crs` of the fit.
+
+    It serves wherever polygons are expected.
+    """
 
     polygon: shapely.Geometry
     crs: CRS | None = None
@@ -45,10 +48,12 @@ class Window:
 
     @cached_property
     def area(self) -> float:
+        """In square units of the CRS."""
         return float(self.polygon.area)
 
     @property
     def bounds(self) -> Bounds:
+        """West, south, east and north."""
         return self.polygon.bounds
 
     @property
@@ -62,7 +67,7 @@ class Window:
         return unit_of(self.crs)
 
     def contains(self, xy: np.ndarray) -> np.ndarray:
-        """Which locations lie inside or on the boundary."""
+        """Which rows of an n×2 array of coordinates in `crs` lie inside or on the boundary."""
         shapely.prepare(self.polygon)
         inside = shapely.intersects_xy(self.polygon, xy[:, 0], xy[:, 1])
         hair = ON_BOUNDARY * np.sqrt(self.area)
@@ -83,14 +88,19 @@ class Window:
     def _with_polygon(self, polygon: shapely.Geometry) -> "Window":
         return replace(self, polygon=polygon, _given_shapes=None)
 
+    @property
+    def _frame(self) -> gpd.GeoDataFrame:
+        """What stands for the window where a polygon layer is expected."""
+        return gpd.GeoDataFrame(geometry=[self.polygon], crs=self.crs)
+
     def _map(self) -> VectorMap:
-        return VectorMap("window", gpd.GeoDataFrame(geometry=[self.polygon], crs=self.crs))
+        return VectorMap("window", self._frame)
 
     def _describe(self) -> str:
         return f"{self._area_text(self.area)}, {crs_name(self.crs)}"
 
     def _area_text(self, area: float) -> str:
-        return f"{float(f'{area:.6g}'):,.12g} {self.unit.square}"
+        return f"{significant(area, 6)} {self.unit.square}"
 
     def __repr__(self) -> str:
         return f"<Window of {self._describe()}>"

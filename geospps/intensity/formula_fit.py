@@ -32,6 +32,7 @@ MOST_EFFECT_PANELS = 5
 EFFECT_CAPTION = (
     "The dots are what the events say of this layer. If they bend away from the line, try a spline."
 )
+CLASS_CAPTION = "Each class against the commonest. A bar across 1 leaves the difference in doubt."
 ASSOCIATION = "A slope is an association: acting on a layer may not change the events as this says."
 
 
@@ -68,7 +69,7 @@ class FormulaFit(PointProcessFit, EffectsInWords):
         """The intensity if some layers were otherwise, with the same coefficients.
 
         Each change is a new layer, a number or a class's name for the whole window, or an expression in the
-        present layers, such as {"elev": "elev + 10"}.
+        present layers and in x and y, such as {"elev": "elev + 10"}.
         """
         notes = Notes([ASSOCIATION])
         checked = self._admit(read_changes(changes, self._layers, self._window, notes))
@@ -118,6 +119,10 @@ class FormulaFit(PointProcessFit, EffectsInWords):
 
     def _effect_panels(self) -> list[Panel]:
         return [
-            Panel(f"The effect of {name}", EFFECT_CAPTION, partial(self.plot_effect_curve, name))
+            Panel(
+                f"The effect of {name}",
+                CLASS_CAPTION if name in self._layers.categorical else EFFECT_CAPTION,
+                partial(self.plot_effect_curve, name),
+            )
             for name in self._effects.variables[:MOST_EFFECT_PANELS]
         ]

@@ -16,4 +16,4 @@ class GridQuadrature(Quadrature):
 
 
 def describe_grid(grid: Grid, cells: int, symbol: str) -> str:
-    return f"grid, {cells:,} cells of {grid.width:.4g} × {grid.height:.4g} {symbol}"
+    return f"grid, {cells:,} cells of {grid.describe_cell(symbol)}"

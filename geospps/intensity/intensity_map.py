@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from data_adapters.limits import MAX_CELLS
-from data_adapters.maps import MapLayer, RasterMap
+from data_adapters.maps import MapLayer, RasterMap, draw, web_map
 from data_adapters.raster import Raster
 from geospps.geometry.window import Window
 from geospps.progress import stage
@@ -25,6 +25,9 @@ class IntensityMap(Fit):
 
     @abstractmethod
     def _maps(self, per: str | None = None) -> list[MapLayer]: ...
+
+    @abstractmethod
+    def _view(self, per: str | None = None) -> list[MapLayer]: ...
 
     @stage("Predicting")
     def predict(
@@ -65,6 +68,14 @@ class IntensityMap(Fit):
     ) -> Any:
         """The standard error of `predict` with the same arguments."""
         return self._predicted(Request(at, crs, resolution, per, max_cells), errors=True)
+
+    def plot(self, ax: Any = None, *, per: str | None = None) -> Any:
+        """Draw the main map, and return the matplotlib axes. By default `per` suits the size of the window."""
+        return draw(self._view(per), ax)
+
+    def explore(self, *, per: str | None = None) -> Any:
+        """The map of `plot`, on a folium web map."""
+        return web_map(self._view(per))
 
     @stage("Exporting")
     def export(self, folder: str | os.PathLike[str], *, per: str | None = None) -> Path:

@@ -98,9 +98,11 @@ class PointProcessFit(ModelledIntensity, CoefficientFit):
         """
         return smoothed_residuals(self._score, bandwidth, per)
 
-    def plot_residual_map(self, ax: Any = None, *, bandwidth: float | None = None) -> Any:
+    def plot_residual_map(
+        self, ax: Any = None, *, bandwidth: float | None = None, per: str | None = None
+    ) -> Any:
         """Draw `residual_map`, and return the matplotlib axes."""
-        residuals = self.residual_map(bandwidth=bandwidth, per=self._legible_area)
+        residuals = self.residual_map(bandwidth=bandwidth, per=per or self._legible_area)
         return draw([RasterMap("residuals", residuals, "RdBu_r", centre=0), self.pattern.window._map()], ax)
 
     def k_envelope(
@@ -150,8 +152,11 @@ class PointProcessFit(ModelledIntensity, CoefficientFit):
         if np.array_equal(pattern.xy, own.xy):
             return own, self._score.event_intensity
         found = self._surface.cells.find(locate(pattern, own.window))
-        if pattern.window.area > own.window.area * (1 + 1e-6):
-            if not same_crs(pattern.crs, own.crs) or (found >= 0).sum() < 2:
+        squares = self._squares_in_one_of(pattern)
+        # Two projections give one window slightly different areas.
+        alike = same_crs(pattern.crs, own.crs)
+        if pattern.window.area * squares > own.window.area * (1 + (1e-6 if alike else 0.01)):
+            if not alike or (found >= 0).sum() < 2:
                 raise InputError(
                     "The fit does not cover the pattern's window: fit the intensity to this pattern."
                 )
@@ -160,7 +165,11 @@ class PointProcessFit(ModelledIntensity, CoefficientFit):
                 f"Left out {counted((found < 0).sum(), 'event')} and the ground outside the fitted window."
             )
             pattern, found = pattern._subset(found >= 0, shared), found[found >= 0]
-        return pattern, np.where(found >= 0, self._intensity[found], np.nan)
+        return pattern, np.where(found >= 0, self._intensity[found] * squares, np.nan)
+
+    def _squares_in_one_of(self, pattern: PointPattern) -> float:
+        """How many of the fit's square units make one of a pattern's."""
+        return ((pattern.window.unit.metres or 1) / (self._window.unit.metres or 1)) ** 2
 
     @property
     def _window(self) -> Window:
@@ -190,12 +199,12 @@ class PointProcessFit(ModelledIntensity, CoefficientFit):
     def _maps(self, per: str | None = None) -> list[MapLayer]:
         return [
             *self._intensity_maps(per),
-            *self.pattern._maps(),
+            *self.pattern._maps(attributes=True),
             *self.variance._maps(),
         ]
 
-    def _view(self) -> list[MapLayer]:
-        return [self._fitted.overview(self._legible_area), *self.pattern._maps()]
+    def _view(self, per: str | None = None) -> list[MapLayer]:
+        return [self._fitted.overview(per or self._legible_area), *self.pattern._maps()]
 
     def _panels(self) -> list[Panel]:
         envelope = partial(self.plot_k_envelope, simulations=39, max_events=1500)

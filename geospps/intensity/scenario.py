@@ -69,8 +69,8 @@ class Scenario(ModelledIntensity):
     def _maps(self, per: str | None = None) -> list[MapLayer]:
         return [*self._intensity_maps(per), self._change_map(per), self._window._map()]
 
-    def _view(self) -> list[MapLayer]:
-        return [self._change_map(self._legible_area), self._window._map()]
+    def _view(self, per: str | None = None) -> list[MapLayer]:
+        return [self._change_map(per or self._legible_area), self._window._map()]
 
     def _panels(self) -> list[Panel]:
         return [

@@ -137,10 +137,10 @@ def _note_preference(preference: Preference, corrected: bool, notes: Notes) -> N
             f"likely too {side} between them. Pass sampling='tilt' to correct it, or 'isiw' if they "
             "were laid out in tight clumps."
         )
-    if preference.pvalue > 0.05:
+    if preference.p_value > 0.05:
         notes.add(
             f"Sites that cluster like these for reasons of their own could meet {side} values by chance "
-            f"(p = {preference.pvalue:.2f}). Correct the map only if the values may have guided where they are."
+            f"(p = {preference.p_value:.2f}). Correct the map only if the values may have guided where they are."
         )
 
 

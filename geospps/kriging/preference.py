@@ -22,7 +22,7 @@ class Preference:
     """The density of sites goes as exp(`coefficient` × field).
 
     `z` tests a coefficient of zero if the sites were placed independently of one another. `z_given_sites` and
-    its `pvalue` allow for any clustering, and have less power. All are NaN with too few sites in the window.
+    its `p_value` allow for any clustering, and have less power. All are NaN with too few sites in the window.
     """
 
     coefficient: float
@@ -30,7 +30,7 @@ class Preference:
     z_given_sites: float
 
     @property
-    def pvalue(self) -> float:
+    def p_value(self) -> float:
         return float(2 * ndtr(-abs(self.z_given_sites)))
 
     @property

@@ -12,6 +12,7 @@ import shapely
 from data_adapters.errors import InputError
 from data_adapters.limits import MAX_CELLS
 from data_adapters.maps import MapLayer, RasterMap, VectorMap, draw
+from data_adapters.notes import significant
 from geospps.design.terms import Terms
 from geospps.geometry.grid import Grid
 from geospps.kriging.covariance import Matern
@@ -23,6 +24,7 @@ from geospps.kriging.sampling.strategy import Correction
 from geospps.kriging.surface import Surface
 from geospps.kriging.survey import Survey
 from geospps.kriging.variogram import draw_variogram, empirical_variogram
+from geospps.results.attributes import for_export
 from geospps.results.axes import Panel
 from geospps.results.coefficients import Coefficients
 from geospps.results.fit import CoefficientFit
@@ -113,7 +115,7 @@ class KrigingFit(CoefficientFit):
             self._surface.error,
         )
 
-    def predict_change(
+    def predict_correction(
         self, at: Any = None, *, crs: Any = None, resolution: float | None = None, max_cells: int = MAX_CELLS
     ) -> Any:
         """`predict` less what the same likelihood predicts without the correction for sampling."""
@@ -153,9 +155,9 @@ class KrigingFit(CoefficientFit):
         """Draw the empirical and the fitted variogram, and return the matplotlib axes."""
         return draw_variogram(self.variogram(), self.covariance, self._survey.window.unit.symbol, ax)
 
-    def plot_change(self, ax: Any = None) -> Any:
+    def plot_correction(self, ax: Any = None) -> Any:
         """Draw how the correction for sampling changed the map, and return the matplotlib axes."""
-        return draw([self._change_map(), *self._survey_maps()], ax)
+        return draw([self._correction_map(), *self._survey_maps()], ax)
 
     @property
     def _terms(self) -> Terms:
@@ -199,7 +201,7 @@ class KrigingFit(CoefficientFit):
             "Window": survey.window._describe(),
             "Model": f"{survey.response} ~ {survey.trend.terms.formula.right}",
             "Covariance": f"Matérn {model.smoothness:g}: variance {model.variance:.4g}, range "
-            f"{float(f'{model.range:.4g}'):,.12g} {survey.window.unit.symbol}, nugget {model.nugget:.4g}",
+            f"{significant(model.range, 4)} {survey.window.unit.symbol}, nugget {model.nugget:.4g}",
             "Log likelihood": f"{self.llf:,.3f} ({self._likelihood})",
             "Leave-one-out": f"RMSE {scores['rmse']:.4g}; 95% bands cover {scores['coverage']:.0%}",
             "Sites": _verdict(self.preference),
@@ -210,13 +212,14 @@ class KrigingFit(CoefficientFit):
         return {**super()._tables(), "variogram": self.variogram().set_index("distance")}
 
     def _maps(self) -> list[MapLayer]:
-        samples = self.leave_one_out().reset_index(drop=True)
-        if (weights := self.weights) is not None:
-            samples["weight"] = weights.to_numpy()
+        checked, weights = self.leave_one_out(), self.weights
+        results = {name: checked[name].to_numpy() for name in self._left_out}
+        results |= {} if weights is None else {"weight": weights.to_numpy()}
+        samples = for_export(results, self._survey.attributes, checked.geometry.to_numpy(), checked.crs)
         return [
             RasterMap("prediction", self.predict()),
             RasterMap("prediction_se", self.predict_se(), "magma"),
-            *([self._change_map()] if self._correction else []),
+            *([self._correction_map()] if self._correction else []),
             self._survey.window._map(),
             VectorMap("samples", samples, "observed", self._survey.response),
         ]
@@ -244,10 +247,10 @@ class KrigingFit(CoefficientFit):
             ),
         ]
         caption = "How far the correction for preferential sites moved the map: red is up, and blue down."
-        return panels + [Panel("Correction", caption, self.plot_change)] * bool(self._correction)
+        return panels + [Panel("Correction", caption, self.plot_correction)] * bool(self._correction)
 
-    def _change_map(self) -> RasterMap:
-        return RasterMap("correction", self.predict_change(), "RdBu_r", 0.0)
+    def _correction_map(self) -> RasterMap:
+        return RasterMap("correction", self.predict_correction(), "RdBu_r", 0.0)
 
     def _survey_maps(self) -> list[MapLayer]:
         sites = gpd.GeoDataFrame(geometry=shapely.points(self._survey.sites.xy), crs=self._survey.window.crs)

@@ -56,7 +56,8 @@ def read_survey(
     inside = region.contains(sites.xy)
     if outside := int((~inside[sites.site_of_sample]).sum()):
         notes.add(f"Kept {counted(outside, 'sample')} outside the window, to inform the map.")
-    return Survey(sites, inside, trend, response, pd.Series(values[kept], table.index[kept]), kept), table
+    measured = pd.Series(values[kept], table.index[kept])
+    return Survey(sites, inside, trend, response, measured, kept, table.iloc[kept]), table
 
 
 def _parse(formula: str, columns: list[str], sources: dict[str, Any]) -> Formula:

@@ -26,6 +26,7 @@ class Survey:
     response: str
     values: pd.Series
     rows: np.ndarray
+    attributes: pd.DataFrame
 
     @property
     def window(self) -> Window:

@@ -14,7 +14,7 @@ from geospps.progress import stage
 from geospps.results.axes import Panel, sheet
 from geospps.results.coefficients import Coefficients
 from geospps.results.export import export_folder
-from geospps.results.summary import Summary
+from geospps.results.summary import Summary, summarize
 from geospps.results.wald import wald_table
 
 
@@ -53,7 +53,7 @@ class Fit(ABC):
 
     def summary(self) -> Summary:
         """The fit as text, which Jupyter shows as a table."""
-        return Summary.of(self._title(), self._facts(), self._tables().get("coefficients"), self.notes)
+        return summarize(self._title(), self._facts(), self._tables().get("coefficients"), self.notes)
 
     def plot(self, ax: Any = None) -> Any:
         """Draw the main map, and return the matplotlib axes."""

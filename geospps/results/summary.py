@@ -11,24 +11,17 @@ HEADINGS = {"std_error": "std. error", "p_value": "p", "lower": "lower 95%", "up
 
 
 class Summary(str):
-    """Text that shows itself as a table in Jupyter."""
+    """What `summary` returns: a string that shows itself as a table in Jupyter."""
 
     _html: str
     _title: str
 
-    @classmethod
-    def of(
-        cls, title: str, facts: Mapping[str, str], table: pd.DataFrame | None, notes: Sequence[str]
-    ) -> "Summary":
-        cells = None if table is None or table.empty else _cells(table)
-        summary = cls(_text(title, facts, cells, notes))
-        summary._title, summary._html = title, _html(title, facts, cells, notes)
-        return summary
-
     def as_text(self) -> str:
+        """The plain text."""
         return str(self)
 
     def as_html(self) -> str:
+        """A fragment of HTML."""
         return self._html
 
     def __repr__(self) -> str:
@@ -36,6 +29,15 @@ class Summary(str):
 
     def _repr_html_(self) -> str:
         return self._html
+
+
+def summarize(
+    title: str, facts: Mapping[str, str], table: pd.DataFrame | None, notes: Sequence[str]
+) -> Summary:
+    cells = None if table is None or table.empty else _cells(table)
+    summary = Summary(_text(title, facts, cells, notes))
+    summary._title, summary._html = title, _html(title, facts, cells, notes)
+    return summary
 
 
 def _cells(table: pd.DataFrame) -> list[list[str]]:

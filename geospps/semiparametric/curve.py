@@ -111,6 +111,12 @@ def draw_curve(table: pd.DataFrame, at_events: np.ndarray | None, label: str, ax
             rug, np.full(len(rug), 0.015), "|", color="black", alpha=0.2, transform=ax.get_xaxis_transform()
         )
     # The band can flare where there are no events, and would flatten the curve.
-    ax.set_ylim(0, min(1.05 * table["upper"].max(), 3 * table["intensity"].max()))
+    ax.set_ylim(
+        0,
+        min(
+            1.05 * table["upper"].max(),
+            max(1.3 * table["intensity"].max(), 1.3 * table["upper"].quantile(0.9)),
+        ),
+    )
     ax.set_xlabel(table.index.name, parse_math=False)
     ax.set_ylabel(label, parse_math=False)

@@ -57,10 +57,11 @@ class SemiparametricFit(FormulaFit):
         """
         return self._curve(layer).table(self._uncertainty, alpha, self.pattern.window.unit.area(per)[1])
 
-    def plot_nuisance(
+    def plot_nuisance_curve(
         self, layer: str | None = None, ax: Any = None, *, alpha: float = 0.05, per: str | None = None
     ) -> Any:
         """Draw `nuisance_curve`, and return the matplotlib axes: an array of them, if it drew several layers."""
+        per = per or self._legible_area
         names = self._layer_names if layer is None and ax is None else [self._curve(layer).layer.name]
         tables = [self.nuisance_curve(name, alpha=alpha, per=per) for name in names]
         panels = _new_panels(len(names)) if ax is None else [axes(ax)]
@@ -136,8 +137,9 @@ class SemiparametricFit(FormulaFit):
             "The shape that the fit found for this layer. The target's effect is what is left beside it."
         )
         names = self._layer_names[:MOST_CURVES_IN_SHEET]
-        draw = partial(self.plot_nuisance, per=self._legible_area)
-        curves = [Panel(f"The nuisance {name}", caption, partial(draw, name)) for name in names]
+        curves = [
+            Panel(f"The nuisance {name}", caption, partial(self.plot_nuisance_curve, name)) for name in names
+        ]
         return super()._panels() + (self._effect_panels() if self._has_log_link else []) + curves
 
     def _title(self) -> str:

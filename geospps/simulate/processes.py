@@ -10,7 +10,7 @@ from data_adapters.limits import MAX_CELLS
 from data_adapters.notes import Notes
 from geospps.choices import Seed, generator, positive
 from geospps.design.analysis_grid import choose_grid
-from geospps.design.layers import read_covariate
+from geospps.design.given_intensity import read_intensity
 from geospps.design.overlay import cell_values
 from geospps.geometry.grid import Cells, Grid
 from geospps.geometry.pattern import PointPattern
@@ -23,7 +23,8 @@ CELLS_FOR_A_CONSTANT = 1024
 def poisson(intensity: Any, window: Any, *, crs: Any = None, seed: Seed = 0) -> PointPattern:
     """Independent events.
 
-    `intensity` is the expected number per square unit: a number, a raster, or a function of x and y.
+    `intensity` is the expected number per square unit: a number, a fit, a raster, or a function of x and y.
+    A raster may be per another area, if its unit says so.
 
     >>> pattern = poisson(lambda x, y: 200 * x, (0, 0, 1, 1), seed=1)
     >>> bool(pattern.xy[:, 0].mean() > 0.6)
@@ -67,8 +68,7 @@ def _read(intensity: Any, window: Any, crs: Any) -> tuple[Scatter, Notes]:
         return Scatter(
             region, cells, np.full(len(cells), positive("intensity", intensity, or_zero=True))
         ), notes
-    source = intensity.predict() if hasattr(intensity, "predict") else intensity
-    layers = {"intensity": read_covariate(source, "intensity", region, notes)}
+    layers = {"intensity": read_intensity(intensity, region, notes)}
     cells = Cells.inside(choose_grid(layers.values(), region, None, MAX_CELLS), region.polygon)
     values = cell_values(layers, cells, region)["intensity"].astype(float)
     if (values < 0).any():

@@ -15,7 +15,7 @@ import geospps
 from data_adapters.errors import InputError
 from data_adapters.notes import listed
 from data_adapters.raster import Raster
-from geospps.design.function_covariate import FunctionCovariate
+from geospps.design.function_covariate import AXES, FunctionCovariate
 from geospps.results.fit import Fit
 from geospps.storage import migrations
 from geospps.storage.formula_safety import beyond_arithmetic, beyond_arithmetic_in
@@ -33,7 +33,7 @@ CODE: dict[str, Callable[[Any], Iterable[str]]] = {
     "changes": lambda changes: (
         part
         for text in changes.expressions.values()
-        for part in beyond_arithmetic_in(text, changes.variables)
+        for part in beyond_arithmetic_in(text, [*changes.variables, *AXES])
     ),
 }
 

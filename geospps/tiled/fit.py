@@ -8,6 +8,7 @@ import numpy as np
 
 from data_adapters.limits import check_cells
 from data_adapters.notes import Notes, counted
+from geospps.design.aggregates import NOT_BY_TILES, check_local
 from geospps.design.covariate import Covariate
 from geospps.design.design import Rows, learn_terms, offset_values, term_rows
 from geospps.design.exact_cuts import cut_polygons
@@ -37,7 +38,7 @@ from geospps.tiled.plan import Patch, Plan
 from geospps.tiled.prediction import Equation, Predictor
 from geospps.tiled.raster_source import RasterSource
 from geospps.tiled.result import TiledFit, estimate_variance
-from geospps.tiled.sample import Sample, check_expression, take_sample
+from geospps.tiled.sample import Sample, take_sample
 from geospps.tiled.survey import Survey, survey
 from geospps.tiled.tiling import ALLOWANCE, Tiling
 from geospps.variance.strategy import Variance
@@ -109,7 +110,7 @@ def _learn(model: Model, layers: Mapping[str, Covariate], found: Survey, sample:
     terms = learn_terms(
         model.formula, sample.table, found.events, categorical, classes, sample.table[sample.regular]
     )
-    check_expression(model.offset, sample.table, "The offset")
+    check_local(partial(offset_values, model.offset), sample.table, NOT_BY_TILES.format("The offset"))
     units = {name: each.unit for name, each in layers.items()}
     return FittedLayers(terms, model.offset, sample.table, found.events, categorical, units)
 

@@ -83,6 +83,8 @@ class RasterSource:
                     f"A saved fit holds its rasters, and {self.name!r} has {count:,} cells in the window, past the "
                     f"limit of {self.max_cells:,}: keep the export, or fit with a higher max_cells=."
                 )
+            if isinstance(self.source, Raster) and self.source.shape == band.shape:
+                return self
             return replace(self, source=band.read(None, self.max_cells), band=None, stamp=None)
 
     def packed(self, bounds: Bounds) -> "RasterSource":

@@ -8,7 +8,9 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from data_adapters.notes import significant
 from geospps.checking.capture import capture_curve
+from geospps.design.aggregates import NOT_BY_TILES, check_local
 from geospps.design.changes import Changes
 from geospps.design.design import Rows, offset_values
 from geospps.geometry.grid import Cells, Grid
@@ -18,7 +20,6 @@ from geospps.intensity.result import IntensityFit
 from geospps.progress import stage
 from geospps.tiled.block_scores import BlockScore, BlockSums
 from geospps.tiled.prediction import Predictor
-from geospps.tiled.sample import check_expression
 from geospps.tiled.tiled_intensity import TiledIntensity
 from geospps.variance.bootstrap import BlockBootstrap
 from geospps.variance.choice import as_variance
@@ -65,8 +66,15 @@ class TiledFit(IntensityFit):
         )
 
     def _admit(self, changes: Changes) -> Changes:
-        for name, expression in changes.expressions.items():
-            check_expression(expression, self._layers.cells, f"The new {name!r}")
+        # Any places will do for x and y, as long as they differ.
+        sample = self._layers.cells.reset_index(drop=True)
+        for name in changes.expressions:
+
+            def compute(table: pd.DataFrame, name: str = name) -> np.ndarray:
+                xy = self.pattern.xy[table.index % len(self.pattern)]
+                return changes.computed(name, table, xy)
+
+            check_local(compute, sample, NOT_BY_TILES.format(f"The new {name!r}"))
         return changes
 
     @property
@@ -83,7 +91,8 @@ class TiledFit(IntensityFit):
         pattern, values = super()._intensity_of(pattern)
         if pattern is self.pattern:
             return pattern, values
-        return pattern, self._predictor.at(locate(pattern, self.pattern.window), None)
+        values = self._predictor.at(locate(pattern, self._window), None)
+        return pattern, values * self._squares_in_one_of(pattern)
 
     @cached_property
     def _sampled(self) -> tuple[np.ndarray, np.ndarray]:
@@ -119,7 +128,7 @@ def estimate_variance(strategy: Variance, score: Score, moments: Score, seed: in
     )
     if not (isinstance(strategy, BlockBootstrap) and isinstance(score, BlockScore)):
         return fitted
-    side = f"{score.cells.grid.width:.4g} {score.pattern.window.unit.symbol}"
+    side = f"{significant(score.cells.grid.width, 4)} {score.pattern.window.unit.symbol}"
     caveat = (
         f"The bootstrap of a fit by tiles sees the layers as means over {side}. If the clusters are smaller "
         "than that, its errors are too small: prefer variance='auto'."

@@ -7,9 +7,8 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from geospps.design.aggregates import check_local
 from geospps.design.covariate import Covariate
-from geospps.design.design import learning_step, offset_values
+from geospps.design.design import learning_step
 from geospps.design.layers import as_table
 from geospps.tiled.plan import Patch
 from geospps.tiled.survey import Survey
@@ -39,14 +38,6 @@ def take_sample(survey: Survey, layers: Mapping[str, Covariate]) -> Sample:
     values = {name: np.concatenate([part[name] for _, _, part in parts])[order] for name in layers}
     table = as_table(values, layers, len(order), double=False)
     return Sample(table, regular, np.where(regular, step * area, area), count)
-
-
-def check_expression(expression: str | None, sample: pd.DataFrame, subject: str) -> None:
-    """Refuse an expression such as `pop / pop.sum()`, which would mean something else in each tile."""
-    refusal = (
-        f"{subject} takes a mean, a sum or the like over the cells, which tiles cannot do: write the number."
-    )
-    check_local(partial(offset_values, expression), sample, refusal)
 
 
 def _first_ranks(survey: Survey) -> list[np.ndarray]:

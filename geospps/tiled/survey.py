@@ -89,8 +89,9 @@ def _survey_tile(patch: Patch, xy: np.ndarray) -> _Findings:
             stays = stays.copy()
             stays[stays] = ~lost[before][earlier.nearest(there)] | (cells.subset(kept).find(there) >= 0)
         shift = Affine.translation(wider.columns.start, wider.rows.start)
-        found.areas.append(cells.area[lost & own].sum())
-        found.outlines.append(patches(cells.subset(lost & own), shift) if lost.any() else shapely.Polygon())
+        gone = cells.subset(lost & own)
+        found.areas.append(gone.area.sum())
+        found.outlines.append(patches(gone, shift) if len(gone) else shapely.Polygon())
         found.stays.append(stays)
     if patch.fitted.any():
         found.offsets = [patch.offsets[patch.fitted].min(), patch.offsets[patch.fitted].max()]

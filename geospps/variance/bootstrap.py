@@ -8,7 +8,7 @@ import numpy as np
 
 from data_adapters.errors import InputError
 from data_adapters.maps import MapLayer, VectorMap, draw
-from data_adapters.notes import Notes, counted
+from data_adapters.notes import Notes, counted, significant
 from geospps.choices import positive, whole
 from geospps.geometry.blocks import Blocks
 from geospps.intensity.likelihood import weighted_products
@@ -114,7 +114,7 @@ class BlockBootstrap(Variance):
         else:
             middle, form = self._uncorrected(moved, random, notes)
         width, height = blocks.grid.width, blocks.grid.height
-        size = f"{width:.4g} × {height:.4g} {score.pattern.window.unit.symbol}"
+        size = blocks.grid.describe_cell(score.pattern.window.unit.symbol)
         return FittedBootstrap(
             "bootstrap",
             f"block bootstrap ({form}; {moved.donors} whole blocks of {size})",
@@ -192,7 +192,7 @@ def _limit(moved: "Transplant", kept: np.ndarray) -> np.ndarray:
 
 def _check_donors(moved: "Transplant", cluster_range: float, notes: Notes) -> None:
     grid, symbol = moved.blocks.grid, moved.ground.score.pattern.window.unit.symbol
-    donors = f"{counted(moved.donors, 'whole block')} of {grid.width:.4g} × {grid.height:.4g} {symbol}"
+    donors = f"{counted(moved.donors, 'whole block')} of {grid.describe_cell(symbol)}"
     if moved.donors < FEWEST_DONORS:
         raise InputError(
             f"The window holds {donors}, too few to resample: pass a smaller block=, or variance='auto'."
@@ -211,8 +211,8 @@ def _check_donors(moved: "Transplant", cluster_range: float, notes: Notes) -> No
         )
     if min(grid.width, grid.height) < cluster_range:
         notes.warn(
-            f"The blocks are smaller than the clusters, which reach about {cluster_range:.3g} {symbol}, so the "
-            "bootstrap's errors are too small, perhaps by half."
+            f"The blocks are smaller than the clusters, which reach about {significant(cluster_range)} {symbol}, "
+            "so the bootstrap's errors are too small, perhaps by half."
         )
     weights = 1 / moved.intensity
     if (effective := weights.sum() ** 2 / (weights @ weights)) < LEAST_EFFECTIVE * len(weights):

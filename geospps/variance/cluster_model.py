@@ -6,7 +6,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from data_adapters.notes import Notes
+from data_adapters.notes import Notes, significant
 from geospps.choices import positive
 from geospps.variance.sandwich import pair_integral
 from geospps.variance.score import Score
@@ -63,7 +63,8 @@ class ClusterModel(Variance):
         middle, scale = score.poisson_part + score.repeats_part, share * reach
         if height == 0:
             notes.add(
-                f"K shows no clustering within {reach:.4g} {symbol}, so distinct locations count as independent."
+                f"K shows no clustering within {significant(reach, 4)} {symbol}, so distinct locations count as "
+                "independent."
             )
             return FittedVariance(
                 self._name,
@@ -82,7 +83,7 @@ class ClusterModel(Variance):
         middle = middle + pair_integral(score, lambda r: self._excess(r / scale, height), scale)
         params = self._params(height, scale)
         shown = ", ".join(f"{name.replace('_', ' ')} {value:.4g}" for name, value in params.items())
-        description = f"{self._label} ({shown}; K fitted to {reach:.4g} {symbol})"
+        description = f"{self._label} ({shown}; K fitted to {significant(reach, 4)} {symbol})"
         return FittedVariance(
             self._name, description, middle, params, cluster_range, np.inf, notes, self._process(params)
         )

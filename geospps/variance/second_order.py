@@ -9,7 +9,7 @@ from data_adapters.errors import InputError
 from data_adapters.notes import Notes, counted
 from data_adapters.raster_reading import is_raster
 from geospps.choices import positive, whole
-from geospps.design.layers import read_covariate
+from geospps.design.given_intensity import read_intensity
 from geospps.geometry.overlap import Overlap
 from geospps.geometry.pattern import PointPattern, check_pattern
 from geospps.progress import stage
@@ -34,7 +34,7 @@ def k_function(
         The distances, in the CRS's unit. The default runs from 0 to at most a quarter of the window's short side.
     intensity
         Events per square unit: a fit, a raster, a function of x and y, a number, or a value for each event.
-        The default is constant.
+        The default is constant. A raster may be per another area, if its unit says so.
     max_pairs
         Past this many pairs within reach, K comes from a subsample of the locations, with a warning.
     """
@@ -137,10 +137,10 @@ def _intensity_at_events(pattern: PointPattern, intensity: Any) -> tuple[PointPa
         values = np.full(len(pattern), len(pattern) / pattern.window.area)
     elif hasattr(intensity, "_intensity_of"):
         pattern, values = intensity._intensity_of(pattern)
-    elif hasattr(intensity, "at_points"):
-        values = np.asarray(intensity.at_points(), dtype=float)
-    elif is_raster(intensity) or callable(intensity):
-        values = read_covariate(intensity, "intensity", pattern.window, Notes()).at_or_near(pattern.xy)
+    elif hasattr(intensity, "at_points") and np.array_equal(intensity.pattern.xy, pattern.xy):
+        values = intensity.at_points()
+    elif is_raster(intensity) or callable(intensity) or hasattr(intensity, "predict"):
+        values = read_intensity(intensity, pattern.window, Notes()).at_or_near(pattern.xy)
     else:
         try:
             values = np.broadcast_to(np.asarray(intensity, dtype=float), len(pattern))

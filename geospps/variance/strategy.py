@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from data_adapters.maps import MapLayer
-from data_adapters.notes import Notes
+from data_adapters.notes import Notes, significant
 from geospps.variance.score import Score
 
 # Intervals hold their level where the square root of the window's area is at least this many cluster ranges.
@@ -63,7 +63,7 @@ def check_window_size(score: Score, cluster_range: float, notes: Notes) -> None:
     window = score.pattern.window
     if np.sqrt(window.area) < RANGES_IN_WINDOW * cluster_range:
         notes.warn(
-            f"The clusters reach about {cluster_range:.3g} {window.unit.symbol}, and the window is only "
+            f"The clusters reach about {significant(cluster_range)} {window.unit.symbol}, and the window is only "
             f"{np.sqrt(window.area) / cluster_range:.1f} such ranges across. With fewer than {RANGES_IN_WINDOW}, "
             "it is too small to measure the clustering well, and the intervals may be too narrow."
         )

@@ -179,7 +179,7 @@ def test_the_confounding_check_flags_the_covariate_that_follows_the_trend(town):
     adjusted = gs.fit_random_effects(
         town, "crimes ~ poverty + eastern + column", exposure="people", structure="iid"
     )
-    table = fit.spatial_confounding().table
+    table = fit.spatial_confounding()
     assert table.loc["eastern", "surface"] == "east"
     assert table.loc["eastern", "adjusted_estimate"] == pytest.approx(adjusted.params["eastern"], abs=1e-6)
     assert table.loc["eastern", "shift"] < -2 < -abs(table.loc["poverty", "shift"])

@@ -60,6 +60,59 @@ def test_prediction_errors_come_from_the_objectives_curvature(town, fit_town):
     np.testing.assert_allclose(fit.predict_se(), fit.predict() * np.sqrt(variances))
 
 
+def test_polygons_over_several_areas_get_the_sum_of_their_counts(town, fit_town):
+    fit = fit_town(town, "crimes ~ 1")
+    halves = town.dissolve(town["column"] > 2, aggfunc={"people": "sum"})
+    sums = fit.predict(kind="count").groupby(town["column"] > 2).sum()
+    np.testing.assert_allclose(fit.predict(halves, kind="count"), sums)
+    np.testing.assert_allclose(fit.expected_counts(halves.to_crs(4326))["expected"], sums, rtol=1e-5)
+    np.testing.assert_allclose(fit.predict_se(halves, kind="count"), fit.expected_counts(halves)["std_error"])
+    assert fit.plot_expected_counts(halves).collections
+
+
+def test_a_sum_over_areas_has_the_error_of_the_objectives_curvature(town, fit_town):
+    fit = fit_town(town, sparsity=0)
+    x, mu = town[["poverty", "rent"]].to_numpy(), fit.predict(kind="count").to_numpy()
+    inverse = np.linalg.inv(np.diag(mu) + 8 * gs.laplacian(fit.graph).toarray())
+    free, parts = x - inverse * mu @ x, mu * np.select([town["column"] < 2, town["column"] == 2], [1, 0.5])
+    with pytest.warns(gs.DataWarning, match="only part"):
+        row = fit.expected_counts((499_750, 5_000_000, 500_250, 5_000_800)).iloc[0]
+    variance = parts @ (inverse + free @ fit.cov_params().to_numpy() @ free.T) @ parts
+    np.testing.assert_allclose(
+        list(row[["expected", "std_error", "covered"]]), [parts.sum(), variance**0.5, 0.5]
+    )
+
+
+@pytest.mark.parametrize("structure", ["bym", "iid", "exponential"])
+def test_the_whole_towns_count_has_the_error_of_a_poisson_total(town, structure):
+    """The level is free, so the total is fitted as it was observed."""
+    fit = gs.fit_random_effects(town, "crimes ~ poverty", exposure="people", structure=structure)
+    row, total = fit.expected_counts(town.union_all()).iloc[0], town["crimes"].sum()
+    np.testing.assert_allclose(list(row[["expected", "std_error"]]), [total, total**0.5], rtol=1e-4)
+
+
+def test_a_raster_of_rates_comes_in_the_crs_that_is_asked_for(town, fit_town):
+    fit = fit_town(town)
+    rates = fit.predict(resolution=10, crs=4326)
+    assert rates.crs.to_epsg() == 4326
+    np.testing.assert_allclose(rates.sample(town.centroid), fit.predict())
+
+
+def test_an_effect_that_the_lasso_keeps_off_the_map_is_named(town, fit_town):
+    fit = fit_town(town, sparsity=1e4)
+    assert "keeps 0 of 2" in fit.summary() and fit.cross_validation is None
+    assert any("lasso" in note and "'poverty'" in note for note in fit.notes)
+    assert not any("lasso" in note for note in fit_town(town, sparsity=0).notes)
+
+
+def test_a_graph_of_areas_that_were_since_renumbered_is_doubted(town, fit_town):
+    town = town.reset_index(drop=True)
+    graph = gs.contiguity_graph(town)
+    assert not any("as far apart" in note for note in fit_town(town, graph=graph).notes)
+    with pytest.warns(gs.DataWarning, match="as far apart"):
+        fit_town(town.sort_values("rent", ignore_index=True), graph=graph)
+
+
 def test_l1_finds_the_two_halves_of_a_divided_town(town, fit_town):
     town["crimes"] = np.random.default_rng(0).poisson(np.where(town["column"] < 3, 200, 50))
     zones = fit_town(town, "crimes ~ 1", exposure=None, fusion="l1", smoothing=40).zones()
@@ -88,7 +141,7 @@ def test_rate_ratios_are_for_the_stated_step(town, fit_town):
     fit = fit_town(town)
     np.testing.assert_allclose(fit.rate_ratios()[["lower", "upper"]], np.exp(fit.conf_int()))
     np.testing.assert_allclose(fit.rate_ratios({"rent": 100})["rate_ratio"], np.exp(fit.params * [1, 100]))
-    np.testing.assert_allclose(fit.rate_ratios("sd")["per"], town[["poverty", "rent"]].std(ddof=0))
+    np.testing.assert_allclose(fit.rate_ratios("sd")["step"], town[["poverty", "rent"]].std(ddof=0))
 
 
 def test_the_plots_show_the_fits_numbers(town, fit_town):
@@ -103,7 +156,7 @@ def test_the_plots_show_the_fits_numbers(town, fit_town):
     assert sorted(np.concatenate([line.get_ydata() for line in curves])) == sorted(
         fit.cross_validation["loss"]
     )
-    assert len(fit.spatial_confounding().plot().collections) == 2
+    assert len(fit.plot_spatial_confounding().collections) == 2
     for show, legend in (("rate", "per 1,000 people"), ("baseline", "unexplained"), ("residuals", "Pearson")):
         assert legend in fit.plot(show=show, per=1000).child_axes[0].get_ylabel()
     plt.close("all")
@@ -122,7 +175,7 @@ def test_the_export_holds_the_fit_beside_the_users_columns(town, fit_town, tmp_p
     )
     assert (areas["Rate_input"] == 1).all()
     assert pd.read_csv(tmp_path / "out/rate_ratios.csv")["term"].tolist() == ["poverty", "'=1+1"]
-    assert "&#60;b&#62;" in fit.explore("baseline").get_root().render().replace("\\u0026", "&")
+    assert "&#60;b&#62;" in fit.explore(show="baseline").get_root().render().replace("\\u0026", "&")
 
 
 def test_a_fit_survives_pickling(town, fit_town):

@@ -1,3 +1,4 @@
+import geopandas as gpd
 import numpy as np
 import pytest
 import shapely
@@ -113,8 +114,10 @@ def test_expected_counts_add_up_and_have_the_error_of_a_count(pattern, layers):
         shapely.box(10, -20, 40, 20),
         shapely.box(50, 0, 60, 9),
     ]
-    with pytest.warns(gs.DataWarning, match="only part of 2 polygons"):
-        table = result.expected_counts(shapes)
+    with pytest.warns(gs.DataWarning) as caught:
+        table = result.expected_counts(gpd.GeoDataFrame({"name": list("abcd"), "lower": 1}, geometry=shapes))
+    assert "only part of 1 polygon" in str(caught[0].message) and "nothing of 1" in str(caught[1].message)
+    assert list(table["name"]) == list("abcd") and (table["lower_input"] == 1).all()
     west, east = (pattern.xy[:, 0] < 10).sum(), (pattern.xy[:, 0] >= 10).sum()
     np.testing.assert_allclose(table["expected"], [west, west / 2, east, 0], rtol=1e-6)
     np.testing.assert_allclose(table["std_error"], [west**0.5, west**0.5 / 2, east**0.5, 0], rtol=1e-6)
@@ -138,6 +141,51 @@ def test_a_scenario_moves_the_intensity_by_the_slopes(pattern, layers, tmp_path)
     assert change.values.sum() == pytest.approx(wooded.change()["expected"] - len(pattern))
 
 
+def test_a_scenario_knows_classes_by_their_names(pattern, layers):
+    result = fit(pattern, "a + C(k)", layers)
+    by_code = result.scenario({"k": "np.where(k == 2, 3, k)", "a": "a * (k != 1)"}).predict().values
+    by_name = result.scenario({"k": "np.where(k == 'farm', 'wood', k)", "a": "a * (k != 'town')"})
+    assert not np.allclose(by_code, result.predict().values)
+    np.testing.assert_allclose(by_name.predict().values, by_code)
+    recoded = gs.Raster(4 - layers["k"].values, GRID, classes={3: "town", 2: "farm", 1: "wood"})
+    np.testing.assert_allclose(result.scenario({"k": recoded}).predict().values, result.predict().values)
+
+
+def test_a_scenario_may_use_the_coordinates_and_holds_a_spline_at_its_end(pattern, layers):
+    result = fit(pattern, "bs(a, df=4)", layers)
+    with pytest.warns(gs.DataWarning, match="400 cells.*holds it at the end"):
+        raised = result.scenario({"a": "np.where(x < 20, 99, a)"}).predict().values
+    before = result.predict().values
+    np.testing.assert_allclose(raised[:, :20], before.flat[layers["a"].values.argmax()])
+    np.testing.assert_allclose(raised[:, 20:], before[:, 20:])
+
+
+def test_steps_and_words_suit_the_layer(pattern, layers):
+    flag = gs.Raster(layers["k"].values == 3, GRID)
+    result = fit(pattern, "a + b + wood", layers | {"wood": flag}, offset="np.log(b)")
+    assert list(result.effects(1).index) == [
+        "per 1 °C of a",
+        "per 1 unit of b, at the same offset",
+        "where wood is 1 than where it is 0",
+    ]
+    assert result.effects("sd").index[0] == f"per {layers['a'].values.std():.3g} °C of a"
+
+
+@pytest.mark.parametrize(
+    ("formula", "message"),
+    [
+        ("a + b^2", r"write I\(b\*\*2\)"),
+        ("b**2", r"write I\(b\*\*2\)"),
+        ("a + offset(b)", "pass offset="),
+        ("np.where(k == 'farm', 0, a)", "never the text 'farm': write its code, 2"),
+        ("a:I(k.isin(['wood']))", "write its code, 3"),
+    ],
+)
+def test_a_formula_that_does_not_mean_what_it_seems_to_is_refused(pattern, layers, formula, message):
+    with pytest.raises(gs.InputError, match=message):
+        fit(pattern, formula, layers)
+
+
 @pytest.mark.parametrize(
     ("call", "message"),
     [
@@ -147,6 +195,9 @@ def test_a_scenario_moves_the_intensity_by_the_slopes(pattern, layers, tmp_path)
         (lambda f: f.wald_test("b"), "no term or layer 'b'"),
         (lambda f: f.scenario({"b": 1}), "the fit's layers"),
         (lambda f: f.scenario({"k": 7}), "class that was not fitted"),
+        (lambda f: f.scenario({"k": "sea"}), "class that was not fitted"),
+        (lambda f: f.scenario({"a": "a * (k == 'sea')"}), "never the text 'sea'"),
+        (lambda f: f.plot_effects({"a": 1}), "ax must be"),
         (lambda f: f.k_envelope(simulations=5), "simulations"),
     ],
 )

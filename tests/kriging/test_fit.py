@@ -133,7 +133,7 @@ def test_the_command_exports_the_map_and_its_correction(biased, square, tmp_path
     maps = {
         "prediction": fit.predict(),
         "prediction_se": fit.predict_se(),
-        "correction": fit.predict_change(),
+        "correction": fit.predict_correction(),
     }
     for name, expected in maps.items():
         assert gs.read_raster(tmp_path / "out" / f"{name}.tif").values == pytest.approx(

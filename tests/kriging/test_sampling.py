@@ -104,16 +104,16 @@ def test_cells_wider_than_half_the_range_are_noted(biased, square, sampling):
 
 
 def test_tilt_leaves_sites_without_a_preference_alone(samples, square):
-    assert not gs.fit_kriging(samples, "value", square, sampling="tilt").predict_change(AT).any()
-    assert gs.fit_kriging(samples, "value", square, sampling=gs.Tilt(1)).predict_change(AT).mean() < -0.01
+    assert not gs.fit_kriging(samples, "value", square, sampling="tilt").predict_correction(AT).any()
+    assert gs.fit_kriging(samples, "value", square, sampling=gs.Tilt(1)).predict_correction(AT).mean() < -0.01
 
 
 def test_the_change_is_the_corrected_map_less_the_plain_one(biased, square, plain):
     fit = gs.fit_kriging(biased, "value", square, sampling="tilt", resolution=0.05)
     expected = fit.predict().values - plain.predict(resolution=0.05).values
-    assert np.asarray(fit.plot_change().images[0].get_array()) == pytest.approx(expected)
+    assert np.asarray(fit.plot_correction().images[0].get_array()) == pytest.approx(expected)
     with pytest.raises(gs.InputError, match="no correction"):
-        plain.plot_change()
+        plain.plot_correction()
 
 
 @pytest.mark.parametrize("likelihood", WEIGHABLE)

@@ -204,12 +204,20 @@ def test_tiles_refuse_what_they_cannot_fit(world, formula, options, words):
         gs.fit_intensity(world[0], formula, world[1], **{"tiles": 100} | options)
 
 
+def test_a_gap_that_ends_at_a_tiles_edge_is_left_out_as_in_memory(world):
+    layers = {"smooth": changed(world[1]["smooth"], np.s_[10:20, 45:50], np.nan)}
+    assert_same_fit(*both(world[0], "smooth", layers, variance="poisson"))
+
+
 def test_a_scenario_by_tiles_is_that_in_memory(world, files, tmp_path):
     fits = both(
         world[0], "smooth + rough + C(cover)", files, side=80, offset="0.1 * cover", variance="poisson"
     )
     gappy = changed(world[1]["smooth"], np.s_[:30], np.nan)
-    whole, tiled = (fit.scenario({"rough": gappy, "smooth": "smooth + 1", "cover": 2}) for fit in fits)
+    whole, tiled = (
+        fit.scenario({"rough": gappy, "smooth": "smooth + 1", "cover": "np.where(x > 500_700, 2, cover)"})
+        for fit in fits
+    )
     assert tiled.notes == whole.notes and len(tiled.notes) == 4
     assert_allclose(tiled.change(), whole.change(), rtol=1e-6)
     assert_same_map(whole.predict_se(resolution=35), tiled.predict_se(resolution=35))

@@ -74,7 +74,7 @@ def test_averaging_a_large_grid_hardly_changes_the_band(forest_fit, monkeypatch)
 
 def test_the_plot_draws_the_table(wavy):
     fitted = fit(wavy, nuisance=["z", "C(kind)"])
-    smooth, classes = fitted.plot_nuisance()
+    smooth, classes = fitted.plot_nuisance_curve()
     np.testing.assert_allclose(smooth.lines[0].get_ydata(), fitted.nuisance_curve("z")["intensity"])
     assert [label.get_text() for label in classes.get_xticklabels()] == ["0", "1", "2"]
     with pytest.raises(gs.InputError, match="'z', 'kind'"):

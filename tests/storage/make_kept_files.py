@@ -48,7 +48,7 @@ def numbers(name, fit):
             "new_areas": fit.predict(models.town().iloc[:5].assign(poverty=0.5)),
         }
     if name == "kriging":
-        found |= {"llf": fit.llf, "scores": fit.scores(), "change": fit.predict_change(models.PLACES)}
+        found |= {"llf": fit.llf, "scores": fit.scores(), "change": fit.predict_correction(models.PLACES)}
     return {key: np.asarray(values, dtype=float).ravel().tolist() for key, values in found.items()}
 
 

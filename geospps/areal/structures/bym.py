@@ -40,7 +40,7 @@ class Bym(Structure):
 
     def error(self) -> BaselineError:
         variance = np.where(self.problem.anchors > 0, np.nan, self._system.inverse_diagonal())
-        return BaselineError(variance, self._absorbed)
+        return BaselineError(variance, self._system.solve, self._absorbed)
 
     def describe(self, values: np.ndarray) -> dict[str, float]:
         return {"smoothing": float(1 / values[0])}

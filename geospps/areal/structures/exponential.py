@@ -13,7 +13,7 @@ class Exponential(Structure):
     def __init__(self, problem: Problem, centres: np.ndarray | None) -> None:
         super().__init__(problem, centres)
         assert centres is not None
-        self._seen = problem.observed
+        self._seen, self._centres = problem.observed, centres
         self._distances = cdist(centres, centres[self._seen])
         among = self._distances[self._seen]
         widest = among.max()
@@ -53,4 +53,10 @@ class Exponential(Structure):
         unexplained = 1 - kriged[:, 0]
         variance = self._variance - np.sum(self._cross @ self._precision * self._cross, axis=1)
         absorbed = kriged[:, 1:] + np.outer(unexplained, totals[1:] / totals[0])
-        return BaselineError(variance + unexplained**2 / totals[0], absorbed)
+
+        def times(columns: np.ndarray) -> np.ndarray:
+            prior = self._variance * np.exp(-cdist(self._centres, self._centres) / self._range) @ columns
+            learnt = self._cross @ (self._precision @ (self._cross.T @ columns))
+            return prior - learnt + np.outer(unexplained, unexplained @ columns) / totals[0]
+
+        return BaselineError(variance + unexplained**2 / totals[0], times, absorbed)

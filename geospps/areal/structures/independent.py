@@ -26,4 +26,8 @@ class Independent(Structure):
 
     def error(self) -> BaselineError:
         variance = np.full(len(self._weights), 1 / self._weights.sum())
-        return BaselineError(variance, np.broadcast_to(self._centre, self._free.shape))
+        return BaselineError(
+            variance,
+            lambda columns: np.outer(variance, columns.sum(axis=0)),
+            np.broadcast_to(self._centre, self._free.shape),
+        )

@@ -10,6 +10,7 @@ import argparse
 from typing import Any
 
 from data_adapters.errors import InputError
+from data_adapters.notes import Notes, notes_of
 from geospps.cli.options import WHERE_HELP, add_file_options, number_or_name
 
 _PENALIZED = ("fusion", "smoothing", "sparsity", "ridge", "solver", "variance", "folds", "seed")
@@ -71,8 +72,12 @@ def run(arguments: argparse.Namespace) -> Any:
             arguments.points, layer=arguments.points_layer, max_megabytes=limit, **reading
         )
         counts = gs.count_points(points, areas)
-        areas[arguments.formula.partition("~")[0].strip().strip("`")] = counts
-        areas.attrs["notes"] = [*areas.attrs["notes"], *counts.attrs["notes"]]
+        column, notes = arguments.formula.partition("~")[0].strip().strip("`"), Notes(notes_of(areas))
+        notes.inherit(notes_of(counts))
+        if column in areas:
+            notes.warn(f"The counts of --points take the place of the areas' own column {column!r}.")
+        areas[column] = counts
+        areas.attrs["notes"] = list(notes)
     graph = (
         gs.contiguity_graph(areas, rule=arguments.graph, bridge=False)
         if arguments.no_bridge

@@ -16,5 +16,5 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> Any:
     trees, layers = geospps.datasets.bci()
-    # The plot's edge halves the outer 5 m cells. On 2.5 m cells the fit is the same, and the map ends there too.
+    # The plot's edge halves the outer 5 m cells. On 2.5 m cells the slopes are the same, and the map ends there too.
     return geospps.fit_intensity(trees, "elev + grad", layers, resolution=2.5)

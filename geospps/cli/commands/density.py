@@ -16,9 +16,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add(
         "--bandwidth",
-        type=options.number_or_name,
+        type=_bandwidth,
         default="ppl",
-        help="the kernel's standard deviation, or a rule: ppl (default), diggle, cvl, scott or cvl-adaptive",
+        help="the kernel's standard deviation, a pair X,Y, or a rule: ppl (default), diggle, cvl, scott, cvl-adaptive",
     )
     add("--resolution", type=float, help="the side of a cell (default: it follows the bandwidth)")
     add("--max-cells", type=int, help="raise the limit on the number of cells")
@@ -29,3 +29,9 @@ def run(arguments: argparse.Namespace) -> Any:
     given = {name: getattr(arguments, name) for name in ("bandwidth", "resolution", "max_cells")}
     chosen = {name: value for name, value in given.items() if value is not None}
     return geospps.fit_density(options.read_pattern(arguments), **chosen)
+
+
+def _bandwidth(text: str) -> Any:
+    return (
+        tuple(map(options.number_or_name, text.split(","))) if "," in text else options.number_or_name(text)
+    )

@@ -19,6 +19,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--offset", help='added to the log intensity: a raster, or such as "np.log(population)"'
     )
     options.add_point_process_options(parser)
+    parser.add_argument(
+        "--tiles",
+        action=argparse.BooleanOptionalAction,
+        help="fit tile by tile, in little memory (default: past 12 million cells)",
+    )
 
 
 def run(arguments: argparse.Namespace) -> Any:
@@ -27,5 +32,6 @@ def run(arguments: argparse.Namespace) -> Any:
         arguments.formula,
         options.read_covariates(arguments),
         offset=arguments.offset,
+        tiles=arguments.tiles,
         **options.point_process_options(arguments),
     )

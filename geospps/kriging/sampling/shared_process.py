@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, replace
 
 from data_adapters.errors import InputError
-from data_adapters.notes import Notes
+from data_adapters.notes import Notes, significant
 from geospps.choices import whole
 from geospps.kriging.estimation import trend_for
 from geospps.kriging.laplace import SharedEstimate, fit_shared_process
@@ -81,8 +81,9 @@ class SharedProcess(Sampling):
                 return shared
             if size <= finest:
                 notes.warn(
-                    f"The lattice's spacing of {size:.3g} {survey.window.unit.symbol} is more than half the range, so "
-                    "the covariance is rough: pass sampling=SharedProcess(max_cells=...) with more, or 'tilt'."
+                    f"The lattice's spacing of {significant(size)} {survey.window.unit.symbol} is more than half "
+                    "the range, so the covariance is rough: pass sampling=SharedProcess(max_cells=...) with "
+                    "more, or 'tilt'."
                 )
                 return shared
             # A range near half the spacing is an artefact of the lattice, and would trap the next search.

@@ -9,12 +9,12 @@ import shapely
 from scipy.spatial import KDTree
 
 from data_adapters.errors import InputError
-from data_adapters.notes import Notes, counted, listed
+from data_adapters.notes import Notes, counted, listed, significant
 from data_adapters.raster_reading import is_raster
 from geospps.density.bandwidths import RULES, Bandwidth, choose_bandwidth
 from geospps.density.events import Events
 from geospps.density.result import DensityFit
-from geospps.design.layers import read_covariate
+from geospps.design.given_intensity import read_intensity
 from geospps.geometry.pattern import PointPattern
 from geospps.geometry.placing import locate
 from geospps.kriging.sampling.cox_intensity import cox_intensity
@@ -32,9 +32,7 @@ def site_intensity(source: Any, plain: PlainFit, notes: Notes) -> tuple[np.ndarr
     if isinstance(source, DensityFit):
         return _from_density(source, _moved_inside(plain.survey, notes), notes), "from a kernel intensity"
     if hasattr(source, "predict"):
-        return _from_layer(
-            source.predict(), _moved_inside(plain.survey, notes), notes
-        ), "from an intensity model"
+        return _from_layer(source, _moved_inside(plain.survey, notes), notes), "from an intensity model"
     if not (name and source in plain.table) and (is_raster(source) or callable(source)):
         return _from_layer(source, _moved_inside(plain.survey, notes), notes), "from a layer"
     return numbers_by_site(source, "intensity", plain), "given"
@@ -85,18 +83,18 @@ def _by_kernel(bandwidth: Bandwidth, pattern: PointPattern, notes: Notes) -> tup
     choice = choose_bandwidth(bandwidth, events, notes)
     values = events.intensity(choice.kernel, corrected=True, leave_one_out=True)[pattern._sites[1]]
     width = np.sqrt(np.prod(choice.kernel.widths))
-    return values, f"{choice.rule} bandwidth, {float(f'{width:.4g}'):,.12g} {pattern.window.unit.symbol}"
+    return values, f"{choice.rule} bandwidth, {significant(width, 4)} {pattern.window.unit.symbol}"
 
 
 def _from_density(density: DensityFit, pattern: PointPattern, notes: Notes) -> np.ndarray:
     """Sites that are events of the density take its leave-one-out values."""
     gaps, event = KDTree(locate(density.pattern, pattern.window)).query(pattern.xy)
     is_event = gaps < 1e-9 * np.sqrt(pattern.window.area)
-    return np.where(is_event, density.at_points()[event], _from_layer(density.predict(), pattern, notes))
+    return np.where(is_event, density.at_points()[event], _from_layer(density, pattern, notes))
 
 
 def _from_layer(source: Any, pattern: PointPattern, notes: Notes) -> np.ndarray:
-    values = read_covariate(source, "intensity", pattern.window, notes).at_or_near(pattern.xy, cells=1)
+    values = read_intensity(source, pattern.window, notes).at_or_near(pattern.xy, cells=1)
     if bad := int((~(values >= 0)).sum()):
         raise InputError(
             f"The intensity is missing or negative at {counted(bad, 'site')}: it must cover the window."

@@ -5,7 +5,7 @@ import numbers
 from dataclasses import dataclass
 
 from data_adapters.errors import InputError
-from data_adapters.notes import Notes
+from data_adapters.notes import Notes, significant
 from geospps.choices import whole
 from geospps.kriging.sampling.strategy import Correction, PlainFit, Sampling
 from geospps.kriging.surface import Surface
@@ -57,8 +57,8 @@ def tilt_on_survey(
     wanted, finest = surface.estimate.covariance.range / 2, survey.cell_size(math.inf, max_cells)
     if wanted < finest:
         notes.warn(
-            f"The correction's cells of {finest:.3g} {survey.window.unit.symbol} are wider than half the range, "
-            "so it is rough: pass sampling=Tilt(max_cells=...) with more."
+            f"The correction's cells of {significant(finest)} {survey.window.unit.symbol} are wider than half "
+            "the range, so it is rough: pass sampling=Tilt(max_cells=...) with more."
         )
     size = max(min(wanted, survey.cell_size(_FEWEST_CELLS, math.inf)), finest)
     return tilt_surface(surface, survey.region(size), preference)
