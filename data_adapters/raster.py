@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from pyproj import CRS
 from rasterio.transform import Affine
 
 from data_adapters.crs import Bounds, as_crs, crs_name, move_xy, wrap_longitudes
@@ -36,6 +37,14 @@ class Raster:
         The name of each code, for land cover and the like.
     """
 
+    values: np.ndarray
+    transform: Affine
+    crs: CRS | None
+    name: str
+    unit: str
+    classes: dict[int, str]
+    notes: list[str]
+
     def __init__(
         self,
         values: Any,
@@ -52,7 +61,7 @@ class Raster:
         self.name = name
         self.unit = unit
         self.classes = dict(classes or {})
-        self.notes: list[str] = []
+        self.notes = []
         # Whether a reader has dealt with codes for no data already.
         self._screened = False
 

@@ -30,7 +30,7 @@ DROPPED = 1e-6
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ArealFit(AreaFit):
-    """`params` are de-biased. Baselines, predictions and maps go with `penalized_params`."""
+    """The result of `fit_areal`. `params` are de-biased; baselines, predictions and maps go with `penalized_params`."""
 
     _search: Search
     _penalty: Penalty

@@ -62,7 +62,7 @@ def fit_random_effects(
 
 @dataclass(frozen=True, eq=False, repr=False)
 class RandomEffectsFit(AreaFit):
-    """`baseline` holds the intercept and both random effects."""
+    """The result of `fit_random_effects`. `baseline` holds the intercept and both random effects."""
 
     _structure: str
     _estimate: MixedEstimate

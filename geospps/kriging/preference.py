@@ -21,8 +21,8 @@ RIDGE = 1e-3
 class Preference:
     """The density of sites goes as exp(`coefficient` × field).
 
-    `z` tests a coefficient of zero if the sites were placed independently of one another. `z_given_sites` and
-    its `p_value` allow for any clustering, and have less power. All are NaN with too few sites in the window.
+    `z` tests a coefficient of zero if the sites were placed independently of one another. `z_given_sites`
+    allows for any clustering, and has less power. All are NaN with too few sites in the window.
     """
 
     coefficient: float
@@ -31,6 +31,7 @@ class Preference:
 
     @property
     def p_value(self) -> float:
+        """Two-sided, from `z_given_sites`."""
         return float(2 * ndtr(-abs(self.z_given_sites)))
 
     @property

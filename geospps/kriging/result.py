@@ -35,7 +35,7 @@ _Z_95 = 1.959964
 
 @dataclass(frozen=True, eq=False, repr=False)
 class KrigingFit(CoefficientFit):
-    """A kriged surface. `preference` holds the test of the sites: see `Preference`."""
+    """The result of `fit_kriging`. Its `preference` is the test of the sites, a `Preference`."""
 
     preference: Preference
     _survey: Survey

@@ -1,4 +1,7 @@
-"""The base of every result. A model says what it holds; printing, drawing and exporting are shared."""
+"""The base of every result. A model says what it holds; printing, drawing and exporting are shared.
+
+Subclasses are frozen dataclasses, with `eq=False, repr=False`.
+"""
 
 import os
 from abc import ABC, abstractmethod
@@ -19,7 +22,7 @@ from geospps.results.wald import wald_table
 
 
 class Fit(ABC):
-    """A fitted model. Subclasses are frozen dataclasses, with `eq=False, repr=False`."""
+    """What every fit has."""
 
     _notes: Sequence[str]
 
@@ -91,7 +94,7 @@ class Fit(ABC):
 
 
 class CoefficientFit(Fit):
-    """A fit with coefficients, read as in statsmodels."""
+    """What every fit with coefficients has, as in statsmodels."""
 
     _coefficients: Coefficients
 

@@ -31,7 +31,7 @@ class Clustering:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class FittedVariance:
-    """How a fit's standard errors were found: the method's `name`, its `params` and the `cluster_range`."""
+    """A fit's `variance`: the method's `name`, its `params` and the `cluster_range`."""
 
     name: str
     _description: str
