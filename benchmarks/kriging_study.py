@@ -158,7 +158,7 @@ def report(name: str, design: Design, columns: dict[str, pd.DataFrame]) -> list[
         table.append(
             {"method": method, **cells, "95% bands cover": ", ".join(f"{share:.0%}" for share in shares)}
         )
-    for test, title in (("flagged", "abs(z) > 2"), ("confirmed", "pvalue < 0.05")):
+    for test, title in (("flagged", "abs(z) > 2"), ("confirmed", "p_value < 0.05")):
         rates = {label: runs.loc[runs["method"] == "plain", test].mean() for label, runs in columns.items()}
         table.append({"method": title} | {label: f"{rate:.0%}" for label, rate in rates.items()})
     print(f"\n### {name}\n\n{markdown(table)}", flush=True)

@@ -4,13 +4,20 @@ import doctest
 import importlib
 import re
 import runpy
+import shlex
+import shutil
 from pathlib import Path
 
+import geopandas as gpd
 import matplotlib.pyplot as plt
+import numpy as np
 import pytest
 
+from geospps.cli import main
+from tests.storage import models
+
 ROOT = Path(__file__).parents[1]
-EXAMPLE = re.compile(r"^```python\n(.*?)^```", re.DOTALL | re.MULTILINE)
+EXAMPLE = re.compile(r"^```(\w+)\n(.*?)^```", re.DOTALL | re.MULTILINE)
 PAGES = [
     page
     for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -26,12 +33,41 @@ MODULES = [
 pytestmark = pytest.mark.filterwarnings("ignore::geospps.DataWarning")
 
 
+@pytest.fixture(scope="module")
+def files(bci, tmp_path_factory):
+    """The forest, and made-up files of the other names that the examples use."""
+    folder, random = tmp_path_factory.mktemp("files"), np.random.default_rng(0)
+    shutil.copytree(bci, folder, dirs_exist_ok=True)
+    town = models.town().assign(GEOID=[f"53033{number:06}" for number in range(48)])
+    town[["GEOID", "geometry"]].to_file(folder / "tracts.shp", index=False)
+    town.to_file(folder / "neighbourhoods.gpkg", index=False)
+    town.geometry.to_file(folder / "precincts.shp.zip", index=False)
+    (folder / "precincts.shp.zip").rename(folder / "precincts.zip")
+    census = town.rename(columns={"people": "population", "rent": "income"})
+    census[["GEOID", "poverty", "population", "income"]].to_csv(folder / "census.csv", index=False)
+    places = models.events().points.to_crs(4326).get_coordinates().set_axis(["lon", "lat"], axis=1)
+    places.assign(date=random.choice(["2021-03-01", "2021-09-01"], len(places))).to_csv(
+        folder / "assaults.csv", index=False
+    )
+    places.iloc[::40].assign(kind="transit_stop").to_csv(folder / "facilities.csv", index=False)
+    samples = models.samples()
+    samples.get_coordinates().assign(lead=samples["lead"]).to_csv(folder / "moss.csv", index=False)
+    gpd.GeoSeries([models.OUTLINE], crs=32629).to_file(folder / "outline.gpkg")
+    return folder
+
+
+@pytest.mark.usefixtures("bare_reports")
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_a_pages_examples_run_in_order(page, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+def test_a_pages_examples_run_in_order(page, files, tmp_path, monkeypatch):
+    monkeypatch.chdir(shutil.copytree(files, tmp_path / "work"))
     namespace = {}
-    for example in EXAMPLE.findall(page.read_text("utf-8")):
-        exec(compile(example, page.name, "exec"), namespace)
+    for language, example in EXAMPLE.findall(page.read_text("utf-8")):
+        if language == "python":
+            exec(compile(example, page.name, "exec"), namespace)
+        # The README's set-up is run by .ci/run.
+        elif not example.startswith("pip install"):
+            program, *arguments = shlex.split(example.replace("\\\n", ""))
+            assert (language, program, main(arguments)) == ("sh", "geospps", 0)
     plt.close("all")
     assert "gs" in namespace
 
