@@ -8,9 +8,9 @@ import pandas as pd
 import shapely
 
 from data_adapters.maps import RasterMap, VectorMap
+from data_adapters.maps.attributes import for_export
 from geospps.areal.rasterizing import burn
 from geospps.areal.uncertainty import FUSED
-from geospps.results.attributes import for_export
 
 if TYPE_CHECKING:
     from geospps.areal.area_fit import AreaFit

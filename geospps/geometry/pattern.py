@@ -11,13 +11,13 @@ from pyproj import CRS
 from data_adapters.crs import check_degrees, move_xy, swap_remedy
 from data_adapters.errors import InputError
 from data_adapters.maps import MapLayer, VectorMap, draw, web_map
+from data_adapters.maps.attributes import for_export
 from data_adapters.maps.preview import preview_html
 from data_adapters.misplacement import explain_miss
 from data_adapters.notes import Notes, counted, listed, notes_of
 from data_adapters.points import point_coordinates, read_points
 from geospps.geometry.placing import crs_of_layer
 from geospps.geometry.window import Window, make_window
-from geospps.results.attributes import for_export
 
 # Fewer events than this may fit the window better when swapped by mere chance.
 FEWEST_TO_SUSPECT = 10

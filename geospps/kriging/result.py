@@ -12,6 +12,7 @@ import shapely
 from data_adapters.errors import InputError
 from data_adapters.limits import MAX_CELLS
 from data_adapters.maps import MapLayer, RasterMap, VectorMap, draw
+from data_adapters.maps.attributes import for_export
 from data_adapters.notes import significant
 from geospps.design.terms import Terms
 from geospps.geometry.grid import Grid
@@ -24,7 +25,6 @@ from geospps.kriging.sampling.strategy import Correction
 from geospps.kriging.surface import Surface
 from geospps.kriging.survey import Survey
 from geospps.kriging.variogram import draw_variogram, empirical_variogram
-from geospps.results.attributes import for_export
 from geospps.results.axes import Panel
 from geospps.results.coefficients import Coefficients
 from geospps.results.fit import CoefficientFit
