@@ -11,6 +11,7 @@ import shapely
 from data_adapters.crs import as_crs
 from data_adapters.errors import InputError
 from data_adapters.notes import Notes, counted, listed
+from data_adapters.wkt import HEX_WKB, WKT
 
 DEGREE_NAMES = (
     {"lon", "long", "lng", "longitude", "decimallongitude", "intptlon", "intptlong"},
@@ -20,10 +21,6 @@ PLANE_NAMES = (
     {"x", "easting", "xcoord", "xcoordinate", "pointx", "coordx", "utmx"},
     {"y", "northing", "ycoord", "ycoordinate", "pointy", "coordy", "utmy"},
 )
-WKT = re.compile(
-    r"\s*(SRID=(?P<code>\d+);)?(MULTI)?(POINT|LINESTRING|POLYGON)\s*(Z|M|ZM)?\s*(\(|EMPTY)", re.IGNORECASE
-)
-HEX_WKB = re.compile(r"(010[1-6]0000[0-9A-F]0|000000000[1-6])[0-9A-F]{32,}", re.IGNORECASE)
 
 
 def locate_rows(

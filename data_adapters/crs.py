@@ -90,7 +90,7 @@ def move_shapes(shapes: Any, source: CRS | None, target: CRS | None) -> Any:
     if source is None or target is None or same_crs(source, target):
         return shapes
     if source.is_geographic:
-        shapes = _across_antimeridian(shapes)
+        shapes = across_antimeridian(shapes)
     chord = LONGEST_CHORD_DEGREES
     if not source.is_geographic:
         chord *= METRES_PER_DEGREE / source.axis_info[0].unit_conversion_factor
@@ -98,7 +98,7 @@ def move_shapes(shapes: Any, source: CRS | None, target: CRS | None) -> Any:
     moved = shapely.transform(
         _with_short_edges(shapes, chord), lambda xy: np.column_stack(transformer.transform(*xy.T))
     )
-    return _across_antimeridian(moved) if target.is_geographic else moved
+    return across_antimeridian(moved) if target.is_geographic else moved
 
 
 def wrap_longitudes(xy: np.ndarray, crs: CRS | None, west: float, east: float | None = None) -> np.ndarray:
@@ -213,7 +213,8 @@ def _with_short_edges(shapes: Any, chord: float) -> Any:
     return array if np.ndim(shapes) else array[0]
 
 
-def _across_antimeridian(shapes: Any) -> Any:
+def across_antimeridian(shapes: Any) -> Any:
+    """Shapes in degrees, with longitudes past 180 where that keeps them in one piece."""
     return shapely.transform(shapes, lambda xy: np.column_stack([_unwrap(xy[:, 0]), xy[:, 1]]))
 
 

@@ -12,8 +12,9 @@ from data_adapters.notes import Notes, listed
 MANIFEST = ".geospps-export.json"
 # GDAL and SQLite keep statistics, overviews and journals beside a file, and would apply them to its successor.
 SIDECARS = (".aux.xml", ".ovr", ".msk", "-wal", "-shm", "-journal")
-# What users work on in QGIS. Such a file is theirs once it has changed.
-EDITABLE = (".qgs", ".qml")
+TIFF_STARTS = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
+# A GeoPackage's header changes when QGIS only opens it.
+SQLITE_HEADER = 100
 
 
 def plan_export(folder: Path, new: Path) -> tuple[list[str], dict[str, str]]:
@@ -22,9 +23,10 @@ def plan_export(folder: Path, new: Path) -> tuple[list[str], dict[str, str]]:
     (new / MANIFEST).write_text(json.dumps({"files": marks}), encoding="utf-8")
     theirs = [name for name in marks if name not in ours and os.path.lexists(folder / name)]
     # One of these may be the very input of the fit, which must stay where the user's script looks for it.
-    if layers := [name for name in theirs if name.endswith(".gpkg")]:
+    if layers := [name for name in theirs if _is_layer(folder / name)]:
         raise InputError(
-            f"The export would replace {listed(layers)} in {folder}, which no export wrote: choose another folder."
+            f"The export would replace {listed(layers)} in {folder}, which you made or changed: "
+            "rename that, or choose another folder."
         )
     return [*marks, MANIFEST, *ours], {name: _free_name(folder, name) for name in theirs}
 
@@ -44,8 +46,20 @@ def _unchanged(folder: Path) -> list[str]:
         return []
 
 
-def _mark(path: Path) -> int | None:
-    return zlib.crc32(path.read_bytes()) if path.suffix in EDITABLE else None
+def _mark(path: Path) -> int:
+    checksum = 0
+    with path.open("rb") as file:
+        file.seek(SQLITE_HEADER if path.suffix == ".gpkg" else 0)
+        while chunk := file.read(2**22):
+            checksum = zlib.crc32(chunk, checksum)
+    return checksum
+
+
+def _is_layer(path: Path) -> bool:
+    if path.suffix == ".gpkg" or not path.is_file():
+        return path.is_file()
+    with path.open("rb") as file:
+        return file.read(4) in TIFF_STARTS
 
 
 def _free_name(folder: Path, name: str) -> str:

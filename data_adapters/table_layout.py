@@ -14,6 +14,7 @@ import pyarrow.csv
 from data_adapters.errors import InputError
 from data_adapters.notes import Notes, counted
 from data_adapters.table_rows import NUMBER, count_numbers, tidy
+from data_adapters.wkt import WKT
 
 Rows = list[list[str]]
 
@@ -90,7 +91,12 @@ def _separator(sample: str) -> str:
     if agreement(best) > 1:
         return best
     body = _split(sample, " ", _SAMPLE_ROWS)[1:]
-    if agreement(" ") > 1.9 and any(NUMBER.fullmatch(cell) for row in body for cell in row):
+    holds_shapes = any(WKT.match(" ".join(row)) for row in body)
+    if (
+        not holds_shapes
+        and agreement(" ") > 1.9
+        and any(NUMBER.fullmatch(cell) for row in body for cell in row)
+    ):
         return " "
     return best if agreement(best) and best != "," else "," if _has_header(sample) else "\t"
 

@@ -38,7 +38,7 @@ class Unit:
     def squares_in(self, label: str) -> float:
         """The number of square units in the area that a label such as "events per ha" names; 1 if it names none."""
         known = dict(AREAS.values()) | {"US ft²": (1200 / 3937) ** 2}
-        square_metres = known.get(label.rpartition(" per ")[2]) if " per " in label else None
+        square_metres = known.get(f" {label}".partition(" per ")[2])
         return 1.0 if square_metres is None or self.metres is None else square_metres / self.metres**2
 
     def area(self, per: str | None) -> tuple[str, float]:

@@ -35,6 +35,12 @@ def positive(argument: str, value: object, *, or_zero: bool = False) -> float:
     raise InputError(f"{argument} must be a positive number{' or zero' if or_zero else ''}, not {value!r}.")
 
 
+def finite(argument: str, value: object) -> float:
+    if isinstance(value, numbers.Real) and math.isfinite(value):
+        return float(value)
+    raise InputError(f"{argument} must be a number, not {value!r}.")
+
+
 def whole(argument: str, value: object, *, least: int = 1) -> int:
     """`value` as a whole number of `least` or more."""
     if isinstance(value, numbers.Integral) and not isinstance(value, bool) and int(value) >= least:

@@ -60,7 +60,10 @@ def _groups(pattern: PointPattern, by: str) -> dict[Hashable, PointPattern]:
         )
         hint = did_you_mean(str(by), [str(name) for name in names])
         raise InputError(f"The events have no one attribute {by!r} to group by: {others}.{hint}")
-    codes, values = table[by].factorize(sort=True)
+    try:
+        codes, values = table[by].factorize(sort=True)
+    except TypeError:
+        raise InputError(f"The attribute {by!r} holds lists or the like, which cannot name groups.") from None
     if not len(values):
         raise InputError(f"The attribute {by!r} is missing for every event: choose another.")
     return {value: pattern._subset(codes == code) for code, value in enumerate(values.tolist())}

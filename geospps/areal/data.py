@@ -25,17 +25,19 @@ from geospps.choices import positive
 from geospps.design.fitted_layers import FittedLayers
 from geospps.design.formula import Formula, parse_formula
 from geospps.design.terms import Terms
-from geospps.geometry.areas import centres_of, planar_areas
+from geospps.geometry.areas import centres_of, overlaps, planar_areas
 from geospps.geometry.graph import neighbours
 from geospps.progress import stage
 from geospps.results.coefficients import Coefficients
+
+GIVEN_EXPOSURE = "the given exposure"
 
 
 @dataclass(frozen=True, eq=False)
 class AreaData:
     """`counts`, `exposure` and the standardised `covariates` have NaN where `problem` has zeros.
 
-    `exposure_name` is None where the exposure is the polygons' area.
+    `exposure_name` is None where the exposure is the polygons' area, and `GIVEN_EXPOSURE` if it is no column.
     """
 
     areas: gpd.GeoDataFrame
@@ -113,7 +115,15 @@ class AreaData:
         return FittedLayers(self.terms, None, table, table.iloc[:0], classes, dict.fromkeys(table, ""))
 
     def exposure_of(self, table: pd.DataFrame, shapes: np.ndarray) -> np.ndarray:
-        return _exposure(table, shapes, self.exposure_name)
+        if self.exposure_name != GIVEN_EXPOSURE:
+            return _exposure(table, shapes, self.exposure_name)
+        shared = overlaps(shapes, self.shapes)
+        if (shared.sum(axis=1) < 0.99 * shapely.area(shapes)).any():
+            raise InputError(
+                "The exposure was given as values, and is not known beyond the fitted areas: predict rates, or fit "
+                "with exposure= the name of a column."
+            )
+        return shared @ (self.exposure / shapely.area(self.shapes))
 
     def with_term(self, name: str, source: Any) -> "AreaData":
         """The data with one more covariate, at the end."""
@@ -158,8 +168,10 @@ def read_area_data(source: Any, formula: str, exposure: Any, graph: Any, notes: 
     shapes = areas.geometry.to_numpy()
     parsed = parse_formula(formula, [name for name in areas.columns if name != areas.geometry.name], "column")
     counts, sizes = columns.counts_of(areas, parsed, notes), _exposure(areas, shapes, exposure)
+    water = columns.all_water(areas)
+    sizes = np.where(water, 0, sizes)
     reasons = {
-        "all water": columns.all_water(areas),
+        "all water": water,
         "no exposure": ~(sizes > 0),
         "no count": np.isnan(counts),
     }
@@ -171,7 +183,7 @@ def read_area_data(source: Any, formula: str, exposure: Any, graph: Any, notes: 
     edges = neighbours(shapes, areas.index, notes, rule=rule, bridge=isinstance(rule, str))
     problem = Problem(np.where(used, counts, 0), np.where(used, sizes, 0), np.nan_to_num(covariates), edges)
     check_separation(problem, names)
-    label = None if exposure is None else exposure if isinstance(exposure, str) else "exposure"
+    label = None if exposure is None else exposure if isinstance(exposure, str) else GIVEN_EXPOSURE
     return AreaData(
         areas, given.crs, terms, tuple(names), centre, scale, counts, sizes, label, covariates, problem
     )

@@ -7,10 +7,11 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 import shapely
+from pyproj import CRS
 from scipy import sparse
 from scipy.special import ndtri
 
-from data_adapters.crs import move_shapes, move_xy
+from data_adapters.crs import check_degrees, move_shapes, move_xy
 from data_adapters.errors import InputError
 from data_adapters.notes import Notes, counted
 from data_adapters.points import point_coordinates, read_locations
@@ -66,7 +67,7 @@ def predict(fit: "AreaFit", request: Request, kind: str, *, errors: bool) -> Any
 @stage("Summing polygons")
 def expected_counts(fit: "AreaFit", polygons: Any, alpha: float) -> gpd.GeoDataFrame:
     data, given, quantile = fit._data, read_polygons(polygons), ndtri(1 - check_alpha(alpha) / 2)
-    shapes = move_shapes(given.geometry.to_numpy(), crs_beside(given, data.given_crs), data.areas.crs)
+    shapes = move_shapes(given.geometry.to_numpy(), _crs_of(given, data), data.areas.crs)
     counts = np.where(data.exposure == 0, 0, fit.predict(kind="count"))
     known, shared = np.isfinite(counts), overlaps(shapes, data.shapes)
     shares, expected = _shares(shared, np.where(known, counts, 0) / shapely.area(data.shapes))
@@ -112,7 +113,7 @@ def _places(data: AreaData, at: Any, crs: Any, as_count: bool) -> _Places:
             data.areas.index, _picks(nodes, len(nodes)), data.covariates, exposure, data.problem, data.centres
         )
     layer = read_layer(at, "the places to predict", crs=crs)
-    source = crs_beside(layer, data.given_crs)
+    source = _crs_of(layer, data)
     if (shapely.get_dimensions(layer.geometry.to_numpy()) == 2).any():
         return _new_areas(
             data, layer, move_shapes(layer.geometry.to_numpy(), source, data.areas.crs), as_count
@@ -126,6 +127,13 @@ def _places(data: AreaData, at: Any, crs: Any, as_count: bool) -> _Places:
     return _Places(
         points.index, _picks(nodes, len(data.areas)), data.covariates[nodes], None, data.problem, data.centres
     )
+
+
+def _crs_of(layer: gpd.GeoDataFrame, data: AreaData) -> CRS | None:
+    crs = crs_beside(layer, data.given_crs)
+    if np.isfinite(layer.total_bounds).all():
+        check_degrees(tuple(layer.total_bounds), crs, layer.attrs["label"])
+    return crs
 
 
 def _new_areas(data: AreaData, layer: Any, shapes: np.ndarray, as_count: bool) -> _Places:

@@ -11,6 +11,7 @@ from data_adapters.errors import InputError
 from data_adapters.notes import Notes, listed
 from geospps.checking.cross_validation import Folds, held_out_scores
 from geospps.choices import Seed, generator, whole
+from geospps.geometry.pattern import PointPattern
 from geospps.intensity.result import IntensityFit
 from geospps.jobs import in_parallel
 from geospps.progress import progress, stage
@@ -74,7 +75,10 @@ def _named(fits: Any, models: Any) -> dict[str, IntensityFit]:
         )
     first = models[0].pattern
     for fit in models:
-        if len(fit.pattern) != len(first) or abs(fit.pattern.window.area / first.window.area - 1) > 1e-4:
+        if (
+            not _same_events(fit.pattern, first)
+            or abs(fit.pattern.window.area / first.window.area - 1) > 1e-4
+        ):
             raise InputError(
                 "The fits are not of the same events in the same window; a layer with gaps shrinks both. "
                 "Refit them all to the `pattern` of the fit with the smallest window."
@@ -86,6 +90,11 @@ def _named(fits: Any, models: Any) -> dict[str, IntensityFit]:
         name if names.count(name) == 1 else f"{name} ({n})": fit
         for n, (name, fit) in enumerate(zip(names, models, strict=True), 1)
     }
+
+
+def _same_events(one: PointPattern, other: PointPattern) -> bool:
+    hair = 1e-6 * np.sqrt(one.window.area)
+    return len(one) == len(other) and np.allclose(np.sort(one.xy, axis=0), np.sort(other.xy, axis=0), 0, hair)
 
 
 def _criterion(fit: IntensityFit) -> dict[str, float]:

@@ -45,10 +45,10 @@ def _count(
     new, counts = changes.new_values(cells, table), []
     for name, fitted in known.items():
         values = new[name].dropna()
-        if name not in changes.classes and values.dtype.kind != "f" and len(values):
+        if name not in changes.categorical and values.dtype.kind != "f" and len(values):
             raise InputError(f"The new {name!r} is text, and the fitted one was numbers: pass numbers.")
-        within = values.isin(fitted) if name in changes.classes else values.between(*fitted)
+        within = values.isin(fitted) if name in changes.categorical else values.between(*fitted)
         counts.append((len(table) - len(values), int((~within).sum())))
-        if name in changes.classes:
+        if name in changes.categorical:
             new[name] = new[name].where(new[name].isin(fitted))
     return counts, count_undefined(terms.matrix(changes.filled_in(new, table)))

@@ -17,6 +17,7 @@ from geospps.results.forest import ratio_forest
 
 # From this ratio on, a change is told as a multiple and not in per cent.
 MANY_TIMES = 3
+MOST_PROBES = 1000
 Steps = str | float | Mapping[str, float] | None
 
 
@@ -103,7 +104,7 @@ def _step(effects: Effects, layer: str, step: float | None) -> tuple[np.ndarray,
     slopes = np.diff(effects.rows(layer, probes), axis=0) / np.diff(probes)[:, None]
     alone = all(used == {layer} for used in layers.terms.variables_by_term().values() if layer in used)
     size = None if step is None else positive(f"The step of {layer!r}", step)
-    if alone and np.allclose(slopes, slopes[0], rtol=1e-6, atol=0):
+    if alone and slopes.any() and np.allclose(slopes, slopes[0], rtol=1e-6, atol=0):
         size = size or _round(high - low)
         return slopes[:1] * size, [f"per {size:,.6g}{unit or ' unit' + 's' * (size != 1)} of {layer}"]
     # Rounded, so that the sentence states the very values that are compared.
@@ -111,7 +112,19 @@ def _step(effects: Effects, layer: str, step: float | None) -> tuple[np.ndarray,
     low = np.clip(round(low, digits), least, most)
     high = np.clip(low + size if size else round(high, digits), least, most)
     contrast = np.diff(effects.rows(layer, [low, high]), axis=0)
+    if size is None and not contrast.any():
+        low, high = _across_a_jump(effects, layer, low)
+        contrast = np.diff(effects.rows(layer, [low, high]), axis=0)
     return contrast, [f"as {layer} goes from {low:,.6g} to {high:,.6g}{unit}"]
+
+
+def _across_a_jump(effects: Effects, layer: str, start: float) -> tuple[float, float]:
+    """For a term such as `I(code == 4)`: `start`, and the nearest value of the layer that has another effect."""
+    values = np.unique(effects.layers.cells[layer]).astype(float)
+    values = np.append(values[:: len(values) // MOST_PROBES + 1], values[-1])
+    start = values[np.abs(values - start).argmin()]
+    others = values[(effects.rows(layer, values) != effects.rows(layer, [start])).any(axis=1)]
+    return start, others[np.abs(others - start).argmin()] if len(others) else values[-1]
 
 
 def _round(size: float) -> float:

@@ -58,7 +58,7 @@ def _run(arguments: argparse.Namespace) -> None:
             arguments.load(arguments)
         fit = arguments.run(arguments)
         summary = str(fit.summary())
-        options = {"per": arguments.per} if getattr(arguments, "per", None) else {}
+        options = {"per": arguments.per} if getattr(arguments, "per", None) is not None else {}
         try:
             folder = fit.export(arguments.out, **options)
         finally:

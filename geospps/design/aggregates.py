@@ -15,8 +15,9 @@ from formulaic.utils.stateful_transforms import stateful_transform
 from data_adapters.errors import InputError
 
 LEARNT = "_geospps_learnt"
-_OPEN, _CLOSE = f"{LEARNT}(", ", end=None)"
-_CALL = re.compile(r"\b(?:nan)?(?:mean|average|median|std|var|min|max|ptp|sum|quantile|percentile|len)\(")
+_MARKS = re.compile(rf"{LEARNT}\(|, several=(?:True|False)\)")
+_QUANTILES = re.compile(r"(?:quantile|percentile)\((?!.*axis)")
+_CALL = re.compile(r"\b(?:nan)?(?:mean|average|median|std|var|a?min|a?max|ptp|sum|quantile|percentile|len)\(")
 _QUOTED = re.compile(r"`[^`]*`|'[^']*'|\"[^\"]*\"")
 ROWS_TO_TRY = 1000
 NOT_BY_TILES = "{} takes a mean, a sum or the like over the cells, which tiles cannot do: write the number."
@@ -27,18 +28,18 @@ NOT_LOCAL = (
 
 
 @stateful_transform
-def learnt(value: Any, end: None = None, _state: Any = None) -> Any:
-    """The first value that it was given, if that is one number. `end` shows `unmarked` where the call closes."""
-    return value if np.ndim(value) else _state.setdefault("value", float(value))
+def learnt(value: Any, several: bool, _state: Any = None) -> Any:
+    """The first value that it was given, if that is one number or, as quantiles are, `several`."""
+    return _state.setdefault("value", value) if several or not np.ndim(value) else value
 
 
 def marked(code: str) -> str:
     """The code with each aggregate in a call of `learnt`."""
-    return _replaced(code, lambda call: f"{_OPEN}{call}{_CLOSE}")
+    return _replaced(code, lambda call: f"{LEARNT}({call}, several={bool(_QUANTILES.search(call))})")
 
 
 def unmarked(text: str) -> str:
-    return text.replace(_OPEN, "").replace(_CLOSE, "")
+    return _MARKS.sub("", text)
 
 
 def as_numbers(expression: str, evaluate: Callable[[str], np.ndarray]) -> str:
@@ -60,10 +61,11 @@ def check_local(compute: Callable[[pd.DataFrame], np.ndarray], table: pd.DataFra
     """Refuse values that depend on which other rows they are computed with, as a rank does."""
     table = table.iloc[:: max(1, len(table) // ROWS_TO_TRY)]
     whole = compute(table)
-    for half in (slice(0, None, 2), slice(1, None, 2)):
-        part = compute(table.iloc[half])
+    quarter = len(table) // 4 + 1
+    for some in (slice(None, None, 2), slice(quarter), slice(-quarter, None)):
+        part = compute(table.iloc[some])
         alike = (
-            whole[half] == part if part.dtype == object else np.isclose(whole[half], part, 1e-9, 1e-12, True)
+            whole[some] == part if part.dtype == object else np.isclose(whole[some], part, 1e-9, 1e-12, True)
         )
         if not alike.all():
             raise InputError(refusal)

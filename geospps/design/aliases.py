@@ -28,7 +28,9 @@ class Aliased:
             nonlocal after_operand, previous
             token, following = match[0], text[match.end() :].lstrip()
             quoted = len(token) > 1 and token[0] == "`"
-            is_variable = token in available and previous != "." and not re.match(r"[(.]|=[^=]", following)
+            is_module = token in ("np", "contr") and following.startswith(".")
+            is_called = re.match(r"\(|=[^=]", following)
+            is_variable = token in available and previous != "." and not (is_module or is_called)
             # After an operand, a keyword is the operator that it spells.
             reserved = not after_operand if keyword.iskeyword(token) else is_function(token)
             if quoted or (is_variable and (reserved or not token.isascii())):

@@ -12,13 +12,15 @@ import pandas as pd
 from data_adapters.errors import InputError
 from data_adapters.notes import Notes, listed
 from data_adapters.raster_reading import is_raster
+from geospps.design.class_names import Named, with_values
 from geospps.design.covariate import Covariate
+from geospps.design.distance import Distance
 from geospps.design.fitted_layers import FittedLayers
-from geospps.design.formula import evaluate, expression_variables
+from geospps.design.formula import evaluate, expression_variables, in_double
 from geospps.design.function_covariate import AXES, FunctionCovariate
 from geospps.design.layers import read_covariate
 from geospps.design.overlay import cell_values
-from geospps.design.terms import in_double
+from geospps.design.polygon_column import Column
 from geospps.geometry.grid import Cells
 from geospps.geometry.window import Window
 
@@ -27,12 +29,13 @@ from geospps.geometry.window import Window
 class Changes:
     """By name: one of the `constants`, one of the `expressions` in the fit's `variables`, or one of new `layers`.
 
-    `classes` names the values of each fitted layer of classes. A layer in a spline is held to its `limits`.
+    `named` has the values of the fitted classes that have names. A layer in a spline is held to its `limits`.
     """
 
     window: Window
     variables: tuple[str, ...]
-    classes: Mapping[str, Mapping[Any, str]]
+    categorical: tuple[str, ...]
+    named: Named
     limits: Mapping[str, tuple[float, float]]
     constants: dict[str, Any] = field(default_factory=dict)
     expressions: dict[str, str] = field(default_factory=dict)
@@ -51,40 +54,34 @@ class Changes:
         new = self.constants | {name: self._on_cells(name, cells) for name in self.layers}
         new |= {name: self.computed(name, table, cells.centres) for name in self.expressions}
         columns = {name: pd.Series(values, table.index) for name, values in new.items()}
-        for name in set(columns) & set(self.classes):
-            by_name = {label: value for value, label in self.classes[name].items()}
+        for name in set(columns) & set(self.named):
+            by_name = self.named[name]
             values = {each: by_name.get(each, each) for each in columns[name].dropna().unique()}
             columns[name] = columns[name].map(values)
         return columns
 
     def computed(self, name: str, table: pd.DataFrame, xy: np.ndarray) -> np.ndarray:
-        """An expression's values. If it quotes the name of a class, it sees that layer by names and not by codes."""
-        text, table = self.expressions[name], in_double(table).copy(deep=False)
-        for used in expression_variables(text, {*self.variables, *AXES}):
-            if used not in self.variables:
-                table[used] = FunctionCovariate(AXES[used], used, self.window).at(xy)
-            elif any(
-                f"'{each}'" in text or f'"{each}"' in text for each in self.classes.get(used, {}).values()
-            ):
-                table[used] = table[used].astype(object).map(self.classes[used])
-        return evaluate(text, table, object if name in self.classes else float)
+        """The values of one of the expressions, in cells with these middles."""
+        text, table = self.expressions[name], table.copy(deep=False)
+        for axis in set(expression_variables(text, {*self.variables, *AXES})) - set(self.variables):
+            table[axis] = FunctionCovariate(AXES[axis], axis, self.window).at(xy)
+        return evaluate(text, table, object if name in self.categorical else float)
 
     def filled_in(self, new: Mapping[str, pd.Series], table: pd.DataFrame) -> pd.DataFrame:
         """The table with the new values, where there are any."""
         table = in_double(table).copy(deep=False)
         for name, values in new.items():
-            values = values.astype(object if name in self.classes else float)
+            values = values.astype(object if name in self.categorical else float)
             values = values.where(values.notna(), np.asarray(table[name]))
             values = values.astype(float if table[name].dtype.kind == "f" else "category")
             table[name] = values.clip(*self.limits[name]) if name in self.limits else values
         return table
 
     def _on_cells(self, name: str, cells: Cells) -> np.ndarray:
-        layer = self.layers[name].for_grid(cells.grid, name in self.classes)
+        layer = self.layers[name].for_grid(cells.grid, name in self.categorical)
         values = cell_values({name: layer}, cells, self.window)[name] if len(cells) else np.empty(0)
-        fitted = self.classes.get(name, {}).values()
         # Two files may give one class different codes.
-        if layer.is_text or set(layer.classes.values()) & set(fitted):
+        if layer.is_text or (layer.classes and name in self.named):
             return pd.Series(values).map(lambda code: layer.classes.get(code, code)).to_numpy()
         return values.astype(float)
 
@@ -95,23 +92,24 @@ def read_changes(given: Any, layers: FittedLayers, window: Window, notes: Notes)
         raise InputError(
             f"Pass a dict from one or more of the fit's layers ({listed(names)}) to their new values."
         )
-    classes = {
-        name: {value: layers.class_name(name, value) for value in layers.classes(name)}
-        for name in layers.categorical
-    }
-    limits = {name: layers.span(name) for name in sorted(layers.terms.splined() - set(classes))}
-    changes = Changes(window, names, classes, limits)
+    named = {name: by_name for name in names if (by_name := layers.named_classes(name))}
+    limits = {name: layers.span(name) for name in sorted(layers.terms.splined() - set(layers.categorical))}
+    changes = Changes(window, names, layers.categorical, named, limits)
     for name, change in given.items():
-        if isinstance(change, str) and change in classes.get(name, {}).values():
+        if isinstance(change, str) and change in named.get(name, ()):
             changes.constants[name] = change
         elif isinstance(change, numbers.Real):
             changes.constants[name] = float(change)
         elif isinstance(change, str) and not (is_raster(change) or os.path.exists(change)):  # noqa: PTH110
-            if name in classes and change.replace(" ", "_").isidentifier() and change not in names:
+            if name in layers.categorical and change.replace(" ", "_").isidentifier() and change not in names:
                 raise unfitted_class(name, layers)
-            changes.expressions[name] = change
+            changes.expressions[name] = change if change in names else with_values(change, name, names, named)
         else:
-            changes.layers[name] = read_covariate(change, name, window, notes)
+            is_vector = not (
+                is_raster(change) or callable(change) or isinstance(change, Distance | Column | tuple)
+            )
+            source = Distance(change) if is_vector and name in layers.distances else change
+            changes.layers[name] = read_covariate(source, name, window, notes)
     return changes
 
 

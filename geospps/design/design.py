@@ -12,11 +12,11 @@ from data_adapters.errors import InputError
 from data_adapters.notes import Notes
 from geospps.design.aggregates import NOT_LOCAL, as_numbers, check_local, counts_rows
 from geospps.design.exact_cuts import NO_EXPOSURE, cut_polygons
-from geospps.design.formula import Formula, evaluate, expression_variables
+from geospps.design.formula import Formula, evaluate, expression_variables, in_double
 from geospps.design.model import Model, read_model
 from geospps.design.overlay import Overlay, overlay
 from geospps.design.rank import check_finite, orthonormal_basis
-from geospps.design.terms import Classes, Terms, in_double
+from geospps.design.terms import Classes, Terms
 from geospps.design.unread_raster import UnreadRaster
 from geospps.geometry.pattern import PointPattern
 from geospps.progress import stage

@@ -1,7 +1,7 @@
 """The layers of a fit, kept so that its formula can be evaluated again at other values."""
 
 import numbers
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -9,7 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from geospps.design.covariate import Covariate
 from geospps.design.design import Design, learning_step
+from geospps.design.distance import DistanceCovariate
 from geospps.design.terms import Terms
 
 
@@ -23,14 +25,39 @@ class FittedLayers:
     events: pd.DataFrame
     categorical: tuple[str, ...]
     units: Mapping[str, str]
+    distances: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, design: Design) -> "FittedLayers":
         laid = design.overlay
         # Rasters stay in single precision here, as the table may be as large as the design.
         cells = laid.cell_table(double=False)
-        units = {name: covariate.unit for name, covariate in laid.covariates.items()}
-        return cls(design.terms, design.offset, cells, design.event_table, tuple(laid.categorical), units)
+        return cls.of_tables(
+            design.terms, design.offset, cells, design.event_table, laid.categorical, laid.covariates
+        )
+
+    @classmethod
+    def of_tables(
+        cls,
+        terms: Terms,
+        offset: str | None,
+        cells: pd.DataFrame,
+        events: pd.DataFrame,
+        categorical: Iterable[str],
+        covariates: Mapping[str, Covariate],
+    ) -> "FittedLayers":
+        units = {name: each.unit for name, each in covariates.items()}
+        distances = tuple(name for name, each in covariates.items() if isinstance(each, DistanceCovariate))
+        return cls(terms, offset, cells, events, tuple(categorical), units, distances)
+
+    def named_classes(self, layer: str) -> dict[str, Any]:
+        """The value of each class that has a name. In a layer of text, that is the name again."""
+        names = self.terms.classes.get(layer, {})
+        if self.cells[layer].dtype.kind != "f":
+            return {name: name for name in names.values()}
+        # Of codes that share a name, one that was fitted is taken.
+        fitted = set(self.classes(layer)) if names else set()
+        return {names[code]: float(code) for code in sorted(names, key=lambda code: code in fitted)}
 
     def classes(self, layer: str) -> list[Any]:
         return list(self.cells[layer].drop_duplicates().sort_values())

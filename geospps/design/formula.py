@@ -55,7 +55,7 @@ def parse_formula(text: str, available: Collection[str], noun: str = "layer") ->
         parsed = formulaic.Formula(aliased.code)
     if not isinstance(parsed, formulaic.SimpleFormula):
         raise InputError(f"The formula {text!r} has several parts: it may have one '~', and no '|'.")
-    _check_powers(aliased)
+    _check_powers(aliased, parsed)
     variables: list[str] = []
     categorical: list[str] = []
     for factor in (factor for term in parsed for factor in term.factors):
@@ -82,7 +82,7 @@ def evaluate(expression: str, table: pd.DataFrame, kind: type = float) -> np.nda
     from formulaic.utils.stateful_transforms import stateful_eval
 
     check_comparisons(expression, table, {})
-    columns = {str(name): column for name, column in table.items()}
+    columns = {str(name): column for name, column in in_double(table).items()}
     aliased = Aliased.of(expression, columns, is_function)
     with explained(expression, aliased):
         if expression in table.columns:
@@ -93,6 +93,19 @@ def evaluate(expression: str, table: pd.DataFrame, kind: type = float) -> np.nda
             names |= {**TRANSFORMS, **FUNCTIONS, "Q": columns.__getitem__}
             values = stateful_eval(aliased.code, names, None, None, None)
         return np.broadcast_to(np.asarray(values, dtype=kind), len(table)).copy()
+
+
+def in_double(table: pd.DataFrame) -> pd.DataFrame:
+    """The table as it is computed with. Rasters are kept in single precision, and whole numbers would overflow.
+
+    Columns of 0 and 1 stay whole, for `&` and `|`.
+    """
+    kinds = {
+        name: float
+        for name, kind in table.dtypes.items()
+        if kind == np.float32 or (kind.kind in "iu" and not table[name].isin([0, 1]).all())
+    }
+    return table.astype(kinds) if kinds else table
 
 
 def check_comparisons(text: str, table: pd.DataFrame, classes: Mapping[str, Mapping[int, str]]) -> None:
@@ -112,14 +125,15 @@ def check_comparisons(text: str, table: pd.DataFrame, classes: Mapping[str, Mapp
             )
 
 
-def _check_powers(aliased: Aliased) -> None:
-    """In a formula, the square of one name is its interaction with itself, which is that name again."""
-    outside = aliased.code
-    while (fewer := re.sub(r"\([^(){}]*\)|\{[^(){}]*\}", "#", outside)) != outside:
-        outside = fewer
-    if found := re.search(r"([^\W\d]\w*)\s*(?:\^|\*\*)\s*(\d+)", outside):
-        name = aliased.restore(found[1])
-        raise InputError(f"A power must stand inside I(...): write I({name}**{found[2]}).")
+def _check_powers(aliased: Aliased, parsed: Any) -> None:
+    """In a formula, the square of one term is its interaction with itself, which is that term again."""
+    for power in re.finditer(r"(?:\^|\*\*)\s*(\d+)(?![\w.])", aliased.code):
+        without: Any = formulaic.Formula(aliased.code[: power.start()] + aliased.code[power.end() :])
+        if set(without) == set(parsed):
+            raise InputError(
+                f"The {power[0]} in {aliased.restore(aliased.code)!r} does nothing: a power must stand inside "
+                f"I(...), as in I(elev**{power[1]})."
+            )
 
 
 def _sides(text: str) -> tuple[str, str]:
@@ -149,6 +163,8 @@ def _python_variables(
     expression, quoted = aliased.restore(code), aliased.aliases
     with explained(expression, aliased, available):
         nodes = list(ast.walk(ast.parse(code.strip(), mode="eval")))
+    if any(_is_caret_power(node) for node in nodes):
+        raise InputError(f"In {expression!r}, write a power with **: Python reads ^ as 'exclusive or'.")
     calls = [(node.func, node.args) for node in nodes if isinstance(node, ast.Call)]
     for function, _ in calls:
         if isinstance(function, ast.Name) and function.id == "offset":
@@ -172,6 +188,12 @@ def _python_variables(
         if name == "C" and isinstance(first, ast.Name)
     ]
     return used, classed
+
+
+def _is_caret_power(node: ast.AST) -> bool:
+    if not (isinstance(node, ast.BinOp) and isinstance(node.op, ast.BitXor)):
+        return False
+    return not isinstance(node.right, ast.Compare | ast.Name)
 
 
 def is_function(name: str) -> bool:

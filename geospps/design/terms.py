@@ -19,6 +19,7 @@ from geospps.design.formula import (
     check_comparisons,
     explained,
     factor_variables,
+    in_double,
     is_function,
 )
 
@@ -40,7 +41,7 @@ class Terms:
         """`classes` names the codes of coded variables, so that terms read `C(landuse)[T.farm]`."""
         aliased = formula.aliased
         check_comparisons(formula.right, table, classes or {})
-        data, context = _namespace(formula, table, classes or {})
+        data, context = _namespace(formula, in_double(table), classes or {})
         with explained(formula.right, aliased):
             matrix = formulaic.model_matrix(formula.code, data, context=context, na_action="ignore")
         terms = cls(formula, matrix.model_spec, classes or {})
@@ -85,12 +86,6 @@ class Terms:
                 columns = self.spec.get_model_matrix(data, context=context)
                 matrix[start : start + len(rows)] = columns.to_numpy(dtype=float, na_value=np.nan)
         return matrix
-
-
-def in_double(table: pd.DataFrame) -> pd.DataFrame:
-    """Large tables are kept in the rasters' single precision, and computed with in double."""
-    singles = [name for name, kind in table.dtypes.items() if kind == np.float32]
-    return table.astype(dict.fromkeys(singles, float)) if singles else table
 
 
 def _namespace(

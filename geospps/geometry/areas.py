@@ -9,7 +9,7 @@ from scipy import sparse
 from data_adapters.clipping import BORDERING
 from data_adapters.crs import crs_name, distorts_area, local_crs, move_shapes
 from data_adapters.errors import InputError
-from data_adapters.notes import Notes, notes_of
+from data_adapters.notes import Notes, counted, notes_of
 
 
 def planar_areas(areas: gpd.GeoDataFrame, notes: Notes | None = None) -> gpd.GeoDataFrame:
@@ -40,9 +40,16 @@ def centres_of(shapes: np.ndarray) -> np.ndarray:
     return shapely.get_coordinates(shapely.centroid(shapes))
 
 
-def containing_areas(xy: np.ndarray, shapes: np.ndarray) -> np.ndarray:
+def containing_areas(xy: np.ndarray, shapes: np.ndarray, notes: Notes | None = None) -> np.ndarray:
     """The position of the area that holds each point, or -1. A border goes to the area further east."""
     areas, points = shapely.STRtree(shapely.points(xy)).query(shapes, predicate="intersects")
+    if notes is not None:
+        twice = np.bincount(points, minlength=len(xy))[points] > 1
+        within = points[twice][shapely.contains_xy(shapes[areas[twice]], *xy[points[twice]].T)]
+        if disputed := int((np.bincount(within) > 1).sum()):
+            notes.warn(
+                f"Where areas overlap, {counted(disputed, 'point')} went to the one furthest east alone."
+            )
     eastward = np.lexsort(centres_of(shapes).T[::-1])
     rank = np.full(len(xy), -1)
     np.maximum.at(rank, points, np.argsort(eastward)[areas])

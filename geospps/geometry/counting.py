@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from data_adapters.crs import move_xy
+from data_adapters.crs import across_antimeridian, move_xy
 from data_adapters.errors import InputError
 from data_adapters.misplacement import explain_miss
 from data_adapters.notes import Notes, counted, notes_of
@@ -17,19 +17,21 @@ from geospps.geometry.areas import containing_areas, crs_beside
 def count_points(points: Any, areas: Any) -> pd.Series:
     """The number of points in each area, on the areas' index.
 
-    A point on a shared border, or where areas overlap, counts once. Points in no area are counted in a
-    `DataWarning` and in `attrs["notes"]`. The two layers may be in different CRSs.
+    A point on a shared border, or where areas overlap, counts once. Those in overlaps or in no area are
+    reported in a `DataWarning` and in `attrs["notes"]`. The two layers may be in different CRSs.
     """
     polygons, events = read_polygons(areas), read_points(points)
     notes, label = Notes(notes_of(events)), events.attrs["label"]
     crs = polygons.crs if polygons.attrs["bare"] else crs_beside(events, polygons.crs)
     xy, shapes = point_coordinates(events), polygons.geometry.to_numpy()
     moved = move_xy(xy, crs, polygons.crs)
-    found = containing_areas(moved, shapes)
-    if polygons.crs is not None and polygons.crs.is_geographic:
+    in_degrees = polygons.crs is not None and polygons.crs.is_geographic
+    shapes = across_antimeridian(shapes) if in_degrees else shapes
+    found = containing_areas(moved, shapes, notes)
+    if in_degrees:
         # One layer may count longitudes from −180 and the other from 0.
         for turn in (-360, 360):
-            found[found < 0] = containing_areas(moved[found < 0] + (turn, 0), shapes)
+            found[found < 0] = containing_areas(moved[found < 0] + (turn, 0), shapes, notes)
     if len(xy) and (found < 0).all():
         why = explain_miss(
             xy,

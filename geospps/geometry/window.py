@@ -76,6 +76,11 @@ class Window:
         inside[near] = shapely.dwithin(self.polygon, shapely.points(xy[near]), hair)
         return inside
 
+    def _diagonals_to(self, xy: np.ndarray) -> np.ndarray:
+        """How far each location is from the bounding box, in multiples of that box's diagonal."""
+        low, high = np.reshape(self.bounds, (2, 2))
+        return np.hypot(*(xy - np.clip(xy, low, high)).T) / np.hypot(*self.sides)
+
     def _contains_as_given(self, xy: np.ndarray, crs: CRS | None) -> np.ndarray:
         """Which locations were in the window before it moved. Edges bend, and may leave a point on one behind."""
         inside = np.zeros(len(xy), dtype=bool)

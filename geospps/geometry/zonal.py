@@ -6,8 +6,9 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 import shapely
+from pyproj import CRS
 
-from data_adapters.crs import move_shapes, wrap_longitudes
+from data_adapters.crs import distorts_area, move_shapes, move_xy, wrap_longitudes
 from data_adapters.errors import InputError
 from data_adapters.limits import MAX_CELLS
 from data_adapters.notes import Notes, counted
@@ -34,7 +35,7 @@ def zonal_means(
     if layer.classes:
         raise InputError(
             f"{opened.label} holds classes, whose codes have no mean. For the share of one class, pass "
-            "Raster(layer.values == code, layer.transform, layer.crs)."
+            "Raster(np.where(np.isnan(layer.values), np.nan, layer.values == code), layer.transform, layer.crs)."
         )
     means, covered = _means(layer, shapes)
     notes = Notes(layer.notes)
@@ -60,11 +61,15 @@ def _means(layer: Raster, shapes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     )
     values = NumPyRasterSource(layer.values, 0, -rows, columns, 0)
     mean, weights = "mean", None
-    if layer.crs is not None and layer.crs.is_geographic:
-        latitudes = from_pixels(layer.transform, np.column_stack([np.zeros(rows), np.arange(rows) + 0.5]))[
-            :, 1
-        ]
-        ground = np.repeat(np.cos(np.radians(latitudes))[:, None], columns, axis=1)
+    if layer.crs is not None and distorts_area(layer.crs):
+        edges = from_pixels(
+            layer.transform, np.column_stack([np.full(rows + 1, columns / 2), np.arange(rows + 1)])
+        )
+        latitudes = (
+            edges[:, 1] if layer.crs.is_geographic else move_xy(edges, layer.crs, CRS.from_epsg(4326))[:, 1]
+        )
+        bands = np.abs(np.diff(np.sin(np.radians(np.clip(latitudes, -90, 90)))))
+        ground = np.repeat(bands[:, None], columns, axis=1)
         mean, weights = "weighted_mean", NumPyRasterSource(ground, 0, -rows, columns, 0)
     # exactextract needs the features to have a CRS, and ignores it since the raster has none.
     features = gpd.GeoDataFrame(geometry=in_cells, crs=3857)

@@ -34,6 +34,11 @@ def map_surface(survey: Survey, grid: Grid, request: Request, name: str, quantit
     xy = locate(request.at, survey.window, request.crs)
     values, located = np.full(len(xy), np.nan), np.isfinite(xy).all(axis=1)
     values[located] = _where_known(quantity, xy[located], survey.trend.at(xy[located]))
+    reach = 1 + survey.window._diagonals_to(survey.sites.xy).max()
+    if far := int((survey.window._diagonals_to(xy) > reach).sum()):
+        Notes().warn(
+            f"At {counted(far, 'location')} far from the window there is only the trend: check their CRS."
+        )
     if unknown := int(np.isnan(values).sum()):
         Notes().warn(
             f"There is no prediction (NaN) at {counted(unknown, 'location')} with no coordinates or trend."

@@ -25,6 +25,8 @@ from geospps.kriging.trend import Trend, reach_samples
 
 _COVARIANCE_PARAMETERS = 3
 _FEW_SITES = 30
+# In diagonals of the window.
+_FAR = 5
 
 
 def read_survey(
@@ -95,6 +97,12 @@ def _place(layer: gpd.GeoDataFrame, window: Window, notes: Notes) -> np.ndarray:
             raise InputError(explain_miss(given, crs, label, window.contains, window.crs))
         notes.warn(
             f"None of the {counted(len(xy), 'sample')} is in the window: the map rests on those around it."
+        )
+    distances = window._diagonals_to(xy[np.isfinite(xy).all(axis=1)])
+    if far := int((distances > _FAR * max(1, np.quantile(distances, 0.25))).sum()):
+        notes.warn(
+            f"Kept {counted(far, 'sample')} very far from the window and from the rest: check the coordinates, and "
+            "that x and y are not swapped."
         )
     return xy
 

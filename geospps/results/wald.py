@@ -26,6 +26,7 @@ def wald_table(coefficients: Coefficients, terms: Terms, asked: str | Sequence[s
 
 def _columns_of(name: str, terms: Terms) -> list[str]:
     """The columns of the term `name`, or of every term that uses the variable `name`."""
+    name = name.strip("`") if name.count("`") == 2 and name[0] == name[-1] else name
     columns, variables = terms.columns_by_term(), terms.variables_by_term()
     found = [
         term for term in columns if name in variables[term] or term.replace(" ", "") == name.replace(" ", "")

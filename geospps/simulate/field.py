@@ -9,7 +9,7 @@ from scipy import fft
 from data_adapters.limits import MAX_CELLS
 from data_adapters.notes import Notes
 from data_adapters.raster import Raster
-from geospps.choices import Seed, generator, positive
+from geospps.choices import Seed, finite, generator, positive
 from geospps.design.analysis_grid import check_grid
 from geospps.geometry.grid import Cells, Grid
 from geospps.geometry.window import make_window
@@ -53,7 +53,9 @@ def gaussian_field(
     check_grid(grid, region, max_cells)
     cells = Cells.inside(grid, region.polygon)
     field = standard_field(grid, scale, smoothness, generator(seed))
-    return cells.raster(mean + deviation * field.ravel()[cells.numbers], region.crs, "Gaussian field")
+    return cells.raster(
+        finite("mean", mean) + deviation * field.ravel()[cells.numbers], region.crs, "Gaussian field"
+    )
 
 
 def standard_field(grid: Grid, scale: float, smoothness: float, random: np.random.Generator) -> np.ndarray:

@@ -1,7 +1,5 @@
 """Samples of a field at sites that favour its high or low values (Hsiao and Waller 2025, section 4.1)."""
 
-import math
-import numbers
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -14,7 +12,7 @@ from scipy.special import log_expit, softmax
 from data_adapters.errors import InputError
 from data_adapters.raster import Raster, from_pixels
 from data_adapters.raster_reading import read_raster
-from geospps.choices import Seed, choose, generator, positive, whole
+from geospps.choices import Seed, choose, finite, generator, positive, whole
 
 MOST_ROUNDS = 1000
 
@@ -61,15 +59,11 @@ def preferential_sample(
     True
     """
     raster, random, place = read_raster(field), generator(seed), choose("design", design, DESIGNS)
-    for name, number in (("preference", preference), ("mean", mean)):
-        if not (isinstance(number, numbers.Real) and math.isfinite(number)):
-            raise InputError(f"{name} must be a number, not {number!r}.")
+    preference, mean = finite("preference", preference), finite("mean", mean)
     if not (cells := int(np.isfinite(raster.values).sum())):
         raise InputError("The field has no data, so there is nowhere to sample.")
     step = 0.02 * np.sqrt(cells * np.prod(raster.resolution)) if scale is None else positive("scale", scale)
-    xy, intensity = place(
-        Plan(raster, float(preference), whole("parents", parents), step), whole("n", n), random
-    )
+    xy, intensity = place(Plan(raster, preference, whole("parents", parents), step), whole("n", n), random)
     noise = random.normal(0, np.sqrt(positive("nugget", nugget, or_zero=True)), n)
     columns = {"value": mean + raster._at(xy) + noise, "intensity": intensity}
     return gpd.GeoDataFrame(columns, geometry=shapely.points(xy), crs=raster.crs)

@@ -20,7 +20,7 @@ NAMES = frozenset(
 ATTRIBUTES = frozenset(
     {name for name, value in vars(np).items() if isinstance(value, np.ufunc) and not name.startswith("_")}
     | {"pi", "e", "inf", "nan", "where", "clip", "round", "digitize", "interp", "nan_to_num"}
-    | {"mean", "median", "std", "min", "max", "sum", "quantile", "percentile"}
+    | {"mean", "median", "std", "min", "max", "amin", "amax", "var", "sum", "quantile", "percentile"}
     | {"astype", "between", "fillna", "isin", "isna", "notna"}
     | {"treatment", "helmert", "diff", "poly", "SAS"}
 )

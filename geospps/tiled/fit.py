@@ -111,8 +111,7 @@ def _learn(model: Model, layers: Mapping[str, Covariate], found: Survey, sample:
         model.formula, sample.table, found.events, categorical, classes, sample.table[sample.regular]
     )
     check_local(partial(offset_values, model.offset), sample.table, NOT_BY_TILES.format("The offset"))
-    units = {name: each.unit for name, each in layers.items()}
-    return FittedLayers(terms, model.offset, sample.table, found.events, categorical, units)
+    return FittedLayers.of_tables(terms, model.offset, sample.table, found.events, categorical, layers)
 
 
 def _basis(plan: Plan, terms: Terms, count: int) -> np.ndarray:

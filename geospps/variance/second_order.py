@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from data_adapters.errors import InputError
-from data_adapters.notes import Notes, counted
+from data_adapters.notes import Notes, counted, significant
 from data_adapters.raster_reading import is_raster
 from geospps.choices import positive, whole
 from geospps.design.given_intensity import read_intensity
@@ -128,7 +128,20 @@ def _radii(pattern: PointPattern, r: Any) -> np.ndarray:
         radii = np.empty(0)
     if radii.ndim != 1 or not len(radii) or not (np.isfinite(radii) & (radii >= 0)).all():
         raise InputError(f"r must be one or more distances of zero or more, not {r!r}.")
+    if radii.max() > (side := min(pattern.window.sides)):
+        Notes().warn(
+            f"The window is only {significant(side)} {pattern.window.unit.symbol} across, so at greater distances "
+            "some pairs cannot be seen, and the estimate is too low."
+        )
     return radii
+
+
+def _in_order(values: Any, pattern: PointPattern) -> Any:
+    """A Series on the events' index is matched by it."""
+    if not isinstance(values, pd.Series) or not values.index.is_unique:
+        return values
+    index = pattern.points.index
+    return values.loc[index] if index.isin(values.index).all() else values
 
 
 def _intensity_at_events(pattern: PointPattern, intensity: Any) -> tuple[PointPattern, np.ndarray]:
@@ -143,7 +156,7 @@ def _intensity_at_events(pattern: PointPattern, intensity: Any) -> tuple[PointPa
         values = read_intensity(intensity, pattern.window, Notes()).at_or_near(pattern.xy)
     else:
         try:
-            values = np.broadcast_to(np.asarray(intensity, dtype=float), len(pattern))
+            values = np.broadcast_to(np.asarray(_in_order(intensity, pattern), dtype=float), len(pattern))
         except (TypeError, ValueError):
             values = np.empty(0)
     if len(values) != len(pattern):

@@ -113,6 +113,23 @@ def test_a_graph_of_areas_that_were_since_renumbered_is_doubted(town, fit_town):
         fit_town(town.sort_values("rent", ignore_index=True), graph=graph)
 
 
+def test_water_expects_no_events(town, fit_town):
+    town["ALAND"] = np.where(town["column"] == 0, 0, 1e4)
+    fit = fit_town(town, exposure=None)
+    assert fit.expected_counts(town.union_all())["expected"].item() == pytest.approx(
+        town["crimes"][town["ALAND"] > 0].sum()
+    )
+
+
+def test_an_exposure_given_as_values_stays_with_its_areas(town, fit_town):
+    fit = fit_town(town, exposure=town["people"].to_numpy())
+    np.testing.assert_allclose(
+        fit.predict(town.assign(exposure=1)[:5], kind="count"), fit.predict(kind="count")[:5]
+    )
+    with pytest.raises(gs.InputError, match="not known beyond"):
+        fit.predict(town.set_geometry(town.translate(0, 800)), kind="count")
+
+
 def test_l1_finds_the_two_halves_of_a_divided_town(town, fit_town):
     town["crimes"] = np.random.default_rng(0).poisson(np.where(town["column"] < 3, 200, 50))
     zones = fit_town(town, "crimes ~ 1", exposure=None, fusion="l1", smoothing=40).zones()

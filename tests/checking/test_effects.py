@@ -147,6 +147,8 @@ def test_a_scenario_knows_classes_by_their_names(pattern, layers):
     by_name = result.scenario({"k": "np.where(k == 'farm', 'wood', k)", "a": "a * (k != 'town')"})
     assert not np.allclose(by_code, result.predict().values)
     np.testing.assert_allclose(by_name.predict().values, by_code)
+    mixed = result.scenario({"k": "np.where(k == 2, 'wood', k)", "a": "a * ~k.isin(['town'])"})
+    np.testing.assert_allclose(mixed.predict().values, by_code)
     recoded = gs.Raster(4 - layers["k"].values, GRID, classes={3: "town", 2: "farm", 1: "wood"})
     np.testing.assert_allclose(result.scenario({"k": recoded}).predict().values, result.predict().values)
 
@@ -158,6 +160,18 @@ def test_a_scenario_may_use_the_coordinates_and_holds_a_spline_at_its_end(patter
     before = result.predict().values
     np.testing.assert_allclose(raised[:, :20], before.flat[layers["a"].values.argmax()])
     np.testing.assert_allclose(raised[:, 20:], before[:, 20:])
+
+
+def test_an_indicator_of_one_code_has_its_effect_and_its_scenario(pattern, layers):
+    result = fit(pattern, "I(k == 2)", layers)
+    assert result.effects()["ratio"].item() == pytest.approx(np.exp(result.params.iloc[1]))
+    np.testing.assert_allclose(result.scenario({"k": "farm"}).predict().values, np.exp(result.params.sum()))
+
+
+def test_new_features_for_a_distance_are_measured_to(pattern):
+    parks = gpd.GeoDataFrame({"park": [7.0]}, geometry=[shapely.box(5, 5, 10, 10)])
+    result = fit(pattern, "park", {"park": gs.Distance(parks)}, resolution=1)
+    np.testing.assert_allclose(result.scenario({"park": parks}).predict().values, result.predict().values)
 
 
 def test_steps_and_words_suit_the_layer(pattern, layers):
@@ -174,8 +188,10 @@ def test_steps_and_words_suit_the_layer(pattern, layers):
 @pytest.mark.parametrize(
     ("formula", "message"),
     [
-        ("a + b^2", r"write I\(b\*\*2\)"),
-        ("b**2", r"write I\(b\*\*2\)"),
+        ("a + b^2", "must stand inside I"),
+        ("np.log(b) + np.log(b)**2", "must stand inside I"),
+        ("a + (a)^2", "must stand inside I"),
+        ("I(b^2)", r"write a power with \*\*"),
         ("a + offset(b)", "pass offset="),
         ("np.where(k == 'farm', 0, a)", "never the text 'farm': write its code, 2"),
         ("a:I(k.isin(['wood']))", "write its code, 3"),
@@ -196,7 +212,9 @@ def test_a_formula_that_does_not_mean_what_it_seems_to_is_refused(pattern, layer
         (lambda f: f.scenario({"b": 1}), "the fit's layers"),
         (lambda f: f.scenario({"k": 7}), "class that was not fitted"),
         (lambda f: f.scenario({"k": "sea"}), "class that was not fitted"),
-        (lambda f: f.scenario({"a": "a * (k == 'sea')"}), "never the text 'sea'"),
+        (lambda f: f.scenario({"a": "a * (k == 'sea')"}), "has no class 'sea'"),
+        (lambda f: f.scenario({"k": "np.where(a == 'farm', 1, k)"}), "never the text 'farm'"),
+        (lambda f: f.scenario({"k": gs.Raster(np.ones((20, 40)), GRID, classes={1: "Town"})}), "not fitted"),
         (lambda f: f.plot_effects({"a": 1}), "ax must be"),
         (lambda f: f.k_envelope(simulations=5), "simulations"),
     ],

@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 import subprocess
 from pathlib import Path
 
@@ -19,6 +20,8 @@ OWN_CRS = "+proj=laea +lat_0=45.1 +lon_0=-123 +datum=WGS84 +units=us-ft"
 # From the top down. A star marks those that are ticked.
 LAYERS = {
     "intensity": "*events.gpkg *window.gpkg intensity_se.tif *intensity.tif",
+    "tiled": "*events.gpkg *window.gpkg intensity_se.tif *intensity.tif",
+    "scenario": "*window.gpkg intensity_se.tif change.tif *intensity.tif",
     "semiparametric": "*events.gpkg *window.gpkg intensity_se.tif blocks.gpkg *intensity.tif",
     "areal": "baseline.gpkg residuals.gpkg zones.gpkg rate.tif *areas.gpkg",
     "random_effects": "baseline.gpkg residuals.gpkg rate.tif *areas.gpkg",
@@ -98,3 +101,10 @@ def test_qgis_draws_the_main_map_in_our_colours(opened, fits, name):
 
 def test_qgis_draws_the_events_over_the_map(opened):
     assert np.median(colors_at(opened, "intensity", models.events().xy).max(axis=1)) < 45
+
+
+@pytest.mark.usefixtures("bare_reports")
+@pytest.mark.filterwarnings("error::geospps.DataWarning")
+def test_a_folder_that_qgis_has_only_shown_is_still_the_exports(opened, fits, tmp_path):
+    folder = shutil.copytree(opened[0] / "areal", tmp_path / "again")
+    assert not list(fits["areal"].export(folder).glob("*earlier*"))

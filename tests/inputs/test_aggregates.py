@@ -65,6 +65,36 @@ def test_what_depends_on_the_other_rows_is_refused(options):
         models.intensity(**options)
 
 
+def test_a_list_of_quantiles_is_taken_once(tmp_path):
+    cuts = np.quantile(models.town()["rent"], [0.3, 0.7]).tolist()
+    learnt, written = (
+        models.areal(f"crimes ~ C(np.digitize(rent, {each}))", smoothing=5, sparsity=0)
+        for each in ("np.quantile(rent, [0.3, 0.7])", cuts)
+    )
+    assert learnt.params.index[0] == "C(np.digitize(rent, np.quantile(rent, [0.3, 0.7])))[T.1]"
+    assert_allclose(gs.load(learnt.save(tmp_path / "fit")).predict(models.town()[:4]), written.predict()[:4])
+
+
+def test_a_column_named_like_a_function_has_its_methods():
+    town = models.town().rename(columns={"rent": "max", "use": "type"})
+    fit = gs.fit_random_effects(
+        town, "crimes ~ I(max - max.mean()) + I(type.isin(['shops']))", exposure="people"
+    )
+    plain = gs.fit_random_effects(models.town(), "crimes ~ rent + use", exposure="people")
+    assert_allclose(fit.params, plain.params)
+
+
+def test_whole_numbers_do_not_overflow():
+    fits = [
+        gs.fit_random_effects(
+            models.town().astype({"people": kind}), "crimes ~ people + I(people**2)", structure="iid"
+        )
+        for kind in ("int16", "Int16", float)
+    ]
+    for fit in fits[:2]:
+        assert_allclose(fit.params, fits[2].params)
+
+
 def test_only_what_a_spline_takes_is_held_to_the_sampled_range():
     fit = models.kriging("value ~ bs(height + 0, df=3):x")
     assert set(fit._survey.trend.limits) == {"height"}

@@ -1,10 +1,12 @@
 import os
 import signal
-from contextlib import contextmanager
+import sqlite3
+from contextlib import closing, contextmanager
 
 import pytest
 
 import geospps as gs
+from tests.storage import models
 
 pytestmark = pytest.mark.usefixtures("bare_reports")
 
@@ -85,6 +87,25 @@ def test_an_export_does_not_replace_a_layer_that_may_be_its_input(study, tmp_pat
     with pytest.raises(gs.InputError, match=r"'events.gpkg'.*another folder"):
         study.clean.export(tmp_path)
     assert contents(tmp_path) == {"events.gpkg": b"mine"}
+
+
+def test_layers_that_were_changed_or_are_the_users_own_survive(study, tmp_path):
+    folder = study.clean.export(tmp_path / "out")
+    with closing(sqlite3.connect(folder / "window.gpkg")) as database:
+        # This is all that QGIS does to a layer that it shows.
+        database.executescript("PRAGMA journal_mode = WAL; PRAGMA journal_mode = DELETE")
+    study.clean.export(folder)
+    with closing(sqlite3.connect(folder / "window.gpkg")) as database:
+        database.executescript("CREATE TABLE mine (remark TEXT)")
+    study.clean.predict(per="ha").to_file(folder / "intensity.tif")
+    before = contents(folder)
+    with pytest.raises(gs.InputError, match=r"'intensity.tif', 'window.gpkg'.*made or changed"):
+        study.clean.export(folder)
+    assert contents(folder) == before
+    gs.fit_areal(models.town(), "crimes ~ 1", smoothing=5).export(folder)
+    after = contents(folder)
+    assert "events.gpkg" not in after
+    assert all(after[name] == before[name] for name in ("intensity.tif", "window.gpkg"))
 
 
 def test_what_is_no_folder_is_refused(study, tmp_path):

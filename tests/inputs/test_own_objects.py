@@ -2,8 +2,8 @@
 
 import geopandas as gpd
 import numpy as np
+import pandas as pd
 import pytest
-import shapely
 from numpy.testing import assert_allclose
 
 import geospps as gs
@@ -78,14 +78,26 @@ def test_exported_events_and_samples_keep_their_columns(fit, tmp_path):
     assert (samples["z_input"] == "top soil").all()
 
 
-def test_longitude_does_not_jump_across_the_antimeridian():
-    random = np.random.default_rng(0)
-    x, y = 179 + 2 * random.beta(1, 2, 300), random.random(300)
+def test_an_areal_map_of_rates_is_an_intensity_in_its_unit(fit):
+    areal = gs.fit_areal(models.town(), "crimes ~ 1", smoothing=5)
+    plain, hectares = (areal.predict(resolution=50, per=per) for per in (None, "ha"))
+    assert_allclose(*(gs.k_function(fit.pattern, [50], intensity=each) for each in (plain, hectares)))
 
-    def slope(x, *boxes):
-        window = gpd.GeoSeries([shapely.box(west, 0, east, 1) for west, east in boxes], crs=4326)
-        pattern = gs.PointPattern(np.column_stack([x, y]), window)
-        return gs.fit_intensity(pattern, "x", variance="poisson").params["x"]
 
-    across = slope((x + 180) % 360 - 180, (179, 180), (-180, -179))
-    assert across == pytest.approx(slope(x - 6, (173, 175)), rel=1e-3)
+def test_a_series_of_intensities_is_matched_to_the_events_by_its_index(fit):
+    values = pd.Series(fit.predict(fit.pattern), fit.pattern.points.index)
+    assert_allclose(
+        *(gs.k_function(fit.pattern, [50], intensity=each) for each in (fit, values.sort_values()))
+    )
+    with pytest.warns(gs.DataWarning, match="only 600 m across"):
+        gs.k_function(fit.pattern, [700])
+
+
+def test_as_many_other_events_are_not_the_same_events(fit):
+    xy, window = fit.pattern.xy[: len(fit.pattern) // 2 * 2], fit.pattern.window
+    halves = [
+        gs.fit_intensity(gs.PointPattern(each, window), "1", variance="poisson", resolution=50)
+        for each in np.split(xy, 2)
+    ]
+    with pytest.raises(gs.InputError, match="not of the same events"):
+        gs.compare_models(halves)

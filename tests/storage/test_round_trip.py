@@ -55,8 +55,8 @@ def test_a_loaded_fit_holds_and_answers_the_same(name, path):
 def test_a_loaded_fit_exports_the_same(name, path, tmp_path):
     fit = models.fitted(name)
     first, second = fit.export(tmp_path / "first"), gs.load(fit.save(path)).export(tmp_path / "second")
-    # A GeoPackage holds the time of its writing.
-    for file in (file for file in first.iterdir() if file.suffix != ".gpkg"):
+    # A GeoPackage holds the time of its writing, and the manifest that file's checksum.
+    for file in (file for file in first.iterdir() if file.suffix not in (".gpkg", ".json")):
         assert file.read_bytes() == (second / file.name).read_bytes(), file.name
 
 

@@ -7,6 +7,7 @@ With --points, the events are counted into the column on the formula's left side
 """
 
 import argparse
+import re
 from typing import Any
 
 from data_adapters.errors import InputError
@@ -74,6 +75,12 @@ def run(arguments: argparse.Namespace) -> Any:
         counts = gs.count_points(points, areas)
         column, notes = arguments.formula.partition("~")[0].strip().strip("`"), Notes(notes_of(areas))
         notes.inherit(notes_of(counts))
+        if column == areas.geometry.name or not re.fullmatch(
+            r"\s*(\w+|`[^`]+`)\s*~.*", arguments.formula, re.DOTALL
+        ):
+            raise InputError(
+                "With --points, the formula's left side is a name for the counts, as in 'events ~ rent'."
+            )
         if column in areas:
             notes.warn(f"The counts of --points take the place of the areas' own column {column!r}.")
         areas[column] = counts

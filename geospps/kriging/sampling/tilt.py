@@ -1,12 +1,10 @@
 """The shared latent process's correction at the price of plain kriging."""
 
 import math
-import numbers
 from dataclasses import dataclass
 
-from data_adapters.errors import InputError
 from data_adapters.notes import Notes, significant
-from geospps.choices import whole
+from geospps.choices import finite, whole
 from geospps.kriging.sampling.strategy import Correction, PlainFit, Sampling
 from geospps.kriging.surface import Surface
 from geospps.kriging.survey import Survey
@@ -34,9 +32,8 @@ class Tilt(Sampling):
 
     def __post_init__(self) -> None:
         whole("max_cells", self.max_cells, least=100)
-        is_number = isinstance(self.preference, numbers.Real) and math.isfinite(self.preference)
-        if not (is_number or self.preference is None):
-            raise InputError(f"preference must be a number, or None to estimate it; not {self.preference!r}.")
+        if self.preference is not None:
+            finite("preference", self.preference)
 
     def _correct(self, plain: PlainFit, notes: Notes) -> Correction:
         preference = plain.preference._shrunk if self.preference is None else float(self.preference)
