@@ -20,12 +20,12 @@ def coarsening_errors(folder: Path, events: int) -> list[dict[str, str]]:
     fit = gs.fit_intensity(pattern, workloads.FORMULA, layers, tiles=False)
     score, clusters = fit._score, workloads.true_clusters(events)
     with patch.object(sandwich, "MOST_CELLS", len(score.cells)):
-        exact = _thomas_errors(score, **clusters)
+        exact = thomas_errors(score, **clusters)
     sampled, complete = (
         fit.with_variance(gs.Thomas(**options)).bse for options in ({}, {"max_pairs": EVERY_PAIR})
     )
     ratios = {
-        "The sandwich on blocks, against every cell": _thomas_errors(score, **clusters) / exact,
+        "The sandwich on blocks, against every cell": thomas_errors(score, **clusters) / exact,
         "K from a subsample, against every pair": sampled / complete,
         '`"thomas"` with both, against the true errors': sampled / exact,
         '`"auto"`, against the true errors': fit.bse / exact,
@@ -39,7 +39,7 @@ def coarsening_errors(folder: Path, events: int) -> list[dict[str, str]]:
     ]
 
 
-def _thomas_errors(score: Score, parent_intensity: float, scale: float) -> Any:
+def thomas_errors(score: Score, parent_intensity: float, scale: float) -> Any:
     """The standard errors if the clusters are known."""
     height = 1 / (4 * np.pi * parent_intensity * scale**2)
     excess = sandwich.pair_integral(score, lambda r: gs.Thomas._excess(r / scale, height), scale)

@@ -144,7 +144,7 @@ def fires(data: Path) -> Site:
     """The region and the fitted slopes of the lightning fires, with 1,500 events."""
     window = gs.PointPattern(data / "fires" / "fires.shp", data / "fires" / "region.shp").window
     layers = {name: gs.read_raster(data / "fires" / f"{name}.tif") for name in ("elevation", "slope")}
-    return _site(window, layers, {"elevation": 0.0019, "slope": 0.012}, 1500)
+    return make_site(window, layers, {"elevation": 0.0019, "slope": 0.012}, 1500)
 
 
 def seattle(data: Path) -> Site:
@@ -160,7 +160,7 @@ def seattle(data: Path) -> Site:
     poverty = rasterize(shapes, grid.shape, tracts["p_pov200"].mean(), transform=grid.transform, dtype=float)
     values = {"poverty": poverty, "downtown": np.hypot(x - downtown[0], y - downtown[1]) / 1000}
     layers = {name: gs.Raster(layer, grid.transform, 32610) for name, layer in values.items()}
-    return _site(window, layers, {"poverty": 2.5, "downtown": -0.1}, 4000)
+    return make_site(window, layers, {"poverty": 2.5, "downtown": -0.1}, 4000)
 
 
 def all_designs(data: Path | None) -> Iterator[Design]:
@@ -171,7 +171,7 @@ def all_designs(data: Path | None) -> Iterator[Design]:
         yield from irregular_designs("Seattle", seattle(data))
 
 
-def _site(window: Window, layers: dict[str, gs.Raster], slopes: dict[str, float], events: int) -> Site:
+def make_site(window: Window, layers: dict[str, gs.Raster], slopes: dict[str, float], events: int) -> Site:
     cells = Cells.inside(_grid_of(next(iter(layers.values()))), window.polygon)
     linear = np.sum([slope * layers[name].values.astype(float) for name, slope in slopes.items()], axis=0)
     shape = np.exp(linear).ravel()[cells.numbers]

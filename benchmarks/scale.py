@@ -20,6 +20,7 @@ from benchmarks.timing import apart, start, time_python
 MOST_MEGABYTES, MOST_GROWTH = 4000, 15
 EVENTS, WARM_UP = 1_000_000, 2000
 COARSENING = "short cuts"
+MOST_PERCENT_OFF = 10
 
 
 @dataclass(frozen=True)
@@ -109,6 +110,14 @@ def run(job: Job, misses: list[str]) -> dict[str, str]:
     }
 
 
+def short_cuts(scratch: Path, misses: list[str]) -> list[dict[str, str]]:
+    rows = apart(coarsening_errors, region(scratch, EVENTS), EVENTS)
+    _, *changes = next(row for row in rows if '"auto"' in row["Standard errors"]).values()
+    if max(abs(float(change.rstrip("%"))) for change in changes) > MOST_PERCENT_OFF:
+        misses.append(f"auto within {MOST_PERCENT_OFF}% of the true errors")
+    return rows
+
+
 def main() -> None:
     only, misses = start(__doc__), list[str]()
     with tempfile.TemporaryDirectory() as scratch:
@@ -118,7 +127,7 @@ def main() -> None:
         if chosen:
             print(markdown([run(job, misses) for job in chosen]), end="\n\n", flush=True)
         if only in COARSENING:
-            print(markdown(apart(coarsening_errors, region(Path(scratch), EVENTS), EVENTS)))
+            print(markdown(short_cuts(Path(scratch), misses)))
     finish(misses)
 
 

@@ -60,7 +60,6 @@ CLASSES = {
     "density kernel": "geospps.density.events.Kernel",
     # Tiles
     "block score": "geospps.tiled.block_scores.BlockScore",
-    "moment score": "geospps.tiled.block_scores.MomentScore",
     "tile plan": "geospps.tiled.plan.Plan",
     "tile equation": "geospps.tiled.prediction.Equation",
     "tile predictor": "geospps.tiled.prediction.Predictor",

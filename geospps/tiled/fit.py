@@ -57,8 +57,8 @@ def fit_by_tiles(model: Model, tiling: Tiling, strategy: Variance, seed: int, no
     sampled = Rows(kept.terms.matrix(sample.table) @ basis, offset_values(plan.offset, sample.table))
     coefficients = _maximize(plan, kept.terms, basis, events, sampled, sample.area)
     sums = BlockSums.of(plan, kept.terms, basis, coefficients)
-    score, moments = sums.scores(pattern, events, coefficients, basis)
-    fitted = estimate_variance(strategy, score, moments, seed)
+    score = sums.score(pattern, events, coefficients, basis)
+    fitted = estimate_variance(strategy, score, seed)
     error = quadrature_fact(_squared_error(sums, events, layers), score, fitted, notes)
     cells = describe_grid(plan.grid, sample.count, pattern.window.unit.symbol)
     facts = {
@@ -79,7 +79,6 @@ def fit_by_tiles(model: Model, tiling: Tiling, strategy: Variance, seed: int, no
         _layers=kept,
         _gradient=gradient,
         _sample_area=sample.area,
-        _moments=moments,
         _predictor=Predictor(plan, Equation(kept.terms, basis, coefficients)),
     )
 

@@ -23,7 +23,6 @@ from geospps.tiled.prediction import Predictor
 from geospps.tiled.tiled_intensity import TiledIntensity
 from geospps.variance.bootstrap import BlockBootstrap
 from geospps.variance.choice import as_variance
-from geospps.variance.multiscale import Multiscale
 from geospps.variance.score import Score
 from geospps.variance.strategy import FittedVariance, Variance
 
@@ -37,12 +36,11 @@ class TiledFit(IntensityFit):
     """
 
     _sample_area: np.ndarray
-    _moments: Score
     _predictor: Predictor
 
     def with_variance(self, variance: str | Variance) -> Self:
         """The same estimates with other standard errors. No raster is read."""
-        fitted = estimate_variance(as_variance(variance), self._score, self._moments, self._seed)
+        fitted = estimate_variance(as_variance(variance), self._score, self._seed)
         return replace(self, variance=fitted)
 
     @property
@@ -122,10 +120,8 @@ class TiledFit(IntensityFit):
 
 
 @stage("Estimating the variance")
-def estimate_variance(strategy: Variance, score: Score, moments: Score, seed: int) -> FittedVariance:
-    fitted = strategy._estimate(
-        moments if isinstance(strategy, Multiscale) else score, np.random.default_rng(seed)
-    )
+def estimate_variance(strategy: Variance, score: Score, seed: int) -> FittedVariance:
+    fitted = strategy._estimate(score, np.random.default_rng(seed))
     if not (isinstance(strategy, BlockBootstrap) and isinstance(score, BlockScore)):
         return fitted
     side = f"{significant(score.cells.grid.width, 4)} {score.pattern.window.unit.symbol}"

@@ -10,7 +10,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from data_adapters.notes import Notes
+from data_adapters.notes import Notes, significant
 from geospps.variance.residual_moments import ResidualMoments
 from geospps.variance.score import Score
 from geospps.variance.strategy import (
@@ -56,6 +56,12 @@ class Mixture:
         """Like the range, but not blind to broad, low clusters beneath tight ones."""
         return max(self.cluster_range, self._radius(self.heights * self.moments.masses, 1 - REACH_SHARE))
 
+    @property
+    def middle(self) -> np.ndarray:
+        """What the pairs of distinct locations add to the covariance of the score."""
+        within = self.moments.within_cells if self.heights.any() else 0
+        return np.tensordot(self.heights, self.moments.middles, 1) + within
+
     def process(self) -> Clustering:
         """Independent Thomas processes that have this pair correlation when laid over one another."""
         used = self.heights > 0
@@ -70,12 +76,10 @@ class Mixture:
         return np.sqrt(self.moments.masses / (2 * np.pi))
 
     def _radius(self, weights: np.ndarray, level: float) -> float:
-        weights = np.maximum(weights, 0)
-        if not weights.any():
-            return 0.0
-        r = np.geomspace(self._scales.min(), 3 * self._scales.max(), 1000)
-        profile = np.exp(-((r[:, None] / self._scales) ** 2) / 2) @ weights
-        return float(r[np.argmax(profile <= level * weights.sum())])
+        """Where the size of the sum of these Gaussians, be it a peak or a hole, last tops this share of its most."""
+        r = np.append(0, np.geomspace(self._scales.min(), 3 * self._scales.max(), 1000))
+        profile = np.abs(np.exp(-((r[:, None] / self._scales) ** 2) / 2) @ weights)
+        return float(r[profile > level * profile.max()].max(initial=0))
 
 
 _MIXTURES: WeakKeyDictionary[Score, Mixture] = WeakKeyDictionary()
@@ -85,13 +89,12 @@ class Multiscale(Variance):
     def _estimate(self, score: Score, random: np.random.Generator) -> FittedVariance:
         notes, mixture, symbol = Notes(), fit_mixture(score), score.pattern.window.unit.symbol
         note_repeats(score, notes)
-        if score.expected.sum() ** 2 / mixture.moments.count_powers[0] < FEWEST_CELLS:
+        if mixture.moments.busy_bins < FEWEST_CELLS:
             notes.warn(
                 "The events lie in so small a part of the window's bounds that their clustering cannot be seen at "
                 "the scale of this variance's grid: compare with variance='thomas'."
             )
-        middles = mixture.moments.middles
-        middle = score.at_least_poisson(score.repeats_part + np.tensordot(mixture.heights, middles, 1))
+        middle = score.at_least_poisson(score.repeats_part + mixture.middle)
         if not (mixture.heights > 0).any():
             apart = (
                 " beyond the repeated locations"
@@ -106,18 +109,18 @@ class Multiscale(Variance):
             )
             return FittedVariance("auto", description, middle, _notes=notes)
         _check_window(score, mixture, notes)
-        slopes = score.variances(middles)
+        slopes = score.variances(mixture.moments.middles)
         noise = np.einsum("ki,kl,li->i", slopes, mixture.covariance, slopes)
         satterthwaite = 2 * score.variances(middle + score.dummy_variance) ** 2 / noise
         degrees = np.maximum(DEGREES_FACTOR * satterthwaite, FEWEST_DEGREES)
         params = {
             "range": mixture.cluster_range,
-            "excess_neighbours": float(mixture.heights @ mixture.moments.masses)
+            "excess_neighbors": float(mixture.heights @ mixture.moments.masses)
             * len(score.pattern)
             / score.pattern.window.area,
         }
         description = (
-            f"clustering at several scales (range {mixture.cluster_range:.3g} {symbol}; "
+            f"clustering at several scales (range {significant(mixture.cluster_range)} {symbol}; "
             f"t with {degrees.min():.0f} or more degrees of freedom)"
         )
         return FittedVariance(
@@ -167,6 +170,7 @@ def _check_window(score: Score, mixture: Mixture, notes: Notes) -> None:
     check_window_size(score, mixture.cluster_range, notes)
     if mixture.cluster_range <= np.sqrt(window.area) / RANGES_IN_WINDOW < mixture.reach:
         notes.add(
-            f"Beneath the tight clusters are broad ones, out to about {mixture.reach:.3g} {window.unit.symbol}, of "
-            "which the window holds few. The intervals allow for them only roughly. Is a covariate missing?"
+            f"Beneath the tight clusters are broad ones, out to about {significant(mixture.reach)} "
+            f"{window.unit.symbol}, of which the window holds few. The intervals allow for them only roughly. "
+            "Is a covariate missing?"
         )

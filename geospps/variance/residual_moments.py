@@ -3,6 +3,8 @@
 Let r be the events less their expected number in each cell, and G a Gaussian of some scale. The statistic
 rᵀG r is the weighted number of pairs in excess of independence. Its mean is linear in g − 1. Fitting the
 intensity takes part of the clustering out of r, most of all at long range, and the means here allow for that.
+
+A large grid is summed into coarse bins, unless the residuals show clusters too small for those.
 """
 
 from dataclasses import dataclass
@@ -13,12 +15,18 @@ from scipy.special import erf
 
 from geospps.geometry.grid import Grid
 from geospps.intensity.likelihood import weighted_products
+from geospps.variance.bins import Bins, ratios, site_sizes
 from geospps.variance.score import Score
+from geospps.variance.short_range import is_rough, smoothed_products, within_bins
 
 MOST_CELLS = 50_000
 # Scales are the Gaussians' standard deviations. The longest is a share of the root of the window's area,
 # and the shortest a share of a cell; anything shorter counts as lying within a cell.
 LONGEST, SHORTEST, STEP = 1 / 8, 0.6, 1.6
+# Gaussians under this many coarse bins wide would lose some of a rough layer on those bins.
+NARROW = 4
+# The share by which binning, and the gaps between the scales, may put a statistic's mean wrong.
+MISFIT = 0.03
 FREQUENCIES = 200
 
 
@@ -27,6 +35,8 @@ class ResidualMoments:
     """If g − 1 = Σ heightₖ Gₖ, the mean of `statistics` is `design @ heights`, and Σ heightₖ `middles`ₖ joins A.
 
     The first G, of scale 0, is 1 within a cell and 0 between cells. `masses` are the integrals of the G's.
+    `within_cells` joins A too, for the layers' variation inside a cell. The expected events are spread as if
+    evenly over so many `busy_bins` of the coarse grid.
     """
 
     scales: np.ndarray
@@ -34,63 +44,45 @@ class ResidualMoments:
     statistics: np.ndarray
     design: np.ndarray
     middles: np.ndarray
+    within_cells: np.ndarray
     cell_area: float
     count_powers: np.ndarray
+    busy_bins: float
 
     @classmethod
     def of(cls, score: Score) -> "ResidualMoments":
-        grid, fields = score.fields(MOST_CELLS)
-        expected = score.block_sums(score.expected, grid)
-        scales = _scales(score.pattern.window.area, grid)
-        down, across = _profiles(scales, grid.height, grid.rows), _profiles(scales, grid.width, grid.columns)
-        counts, repeats, self_pairs = _binned_events(score, grid)
-
-        inverse = np.linalg.inv(score.poisson_part)
-        left_over = score.event_rows.sum(axis=0) - fields.sum(axis=(1, 2))
-        residual = counts - expected - np.tensordot(inverse @ left_over, fields, 1)
-        smoothed = _smooth(np.concatenate([residual[None], fields]), down, across)
-        squares, smoothed = smoothed[:, 0] @ residual.ravel(), smoothed[:, 1:]
-        fields, repeats = fields.reshape(len(fields), -1), repeats.reshape(len(fields), -1)
-        products = smoothed @ fields.T
-
-        # For each G: the covariance that it gives the score, and the score with each cell's count.
-        middles, with_counts = products.copy(), smoothed * expected.ravel()
-        squared = score.expected * score.cell_intensity * grid.cell_area
-        middles[0] = weighted_products(score.cell_rows, squared)
-        with_counts[0] = [score.block_sums(squared * column, grid).ravel() for column in score.cell_rows.T]
-        pairs = np.einsum(
-            "jkr,rc,jkc->jk",
-            down[:, None] * down,
-            _lag_products(expected),
-            across[:, None] * across,
-            optimize=True,
-        )
-        at_zero = down[:, 0] * across[:, 0]
-        pairs[:, 0] = at_zero * squared.sum()
-
-        weighted = (inverse @ smoothed).reshape(len(scales), -1)
-        twice_fitted = (inverse @ products @ inverse).reshape(len(scales), -1)
-
-        def absorbed(with_count: np.ndarray, middle: np.ndarray) -> np.ndarray:
-            """What fitting the intensity takes from the mean of each statistic, under each of several covariances."""
-            return (
-                2 * weighted @ with_count.reshape(len(middle), -1).T
-                - twice_fitted @ middle.reshape(len(middle), -1).T
+        finest = Bins.finest(score)
+        coarse = finest.at_most(MOST_CELLS)
+        refined = coarse is not finest and is_rough(coarse)
+        bins = finest if refined else coarse
+        grid, scales = bins.grid, _scales(score.pattern.window.area, bins.grid)
+        squares, pairs = _before_fitting(finest, bins, scales)
+        middles, absorbed, absorbed_alone = _absorption(finest, coarse, scales, grid.cell_area)
+        within_cells = np.zeros_like(score.poisson_part)
+        if refined:
+            narrow = (scales > 0) & (scales < NARROW * np.sqrt(coarse.grid.cell_area))
+            middles[narrow] = smoothed_products(
+                bins.fields, *(each[narrow] for each in _profiles(scales, grid))
             )
-
-        design = pairs - absorbed(with_counts, middles)
-        independent = (
-            at_zero * self_pairs
-            - absorbed(fields + repeats, (score.poisson_part + score.repeats_part)[None])[:, 0]
+            within_cells = within_bins(bins)
+        return cls(
+            scales,
+            np.where(scales > 0, 2 * np.pi * scales**2, grid.cell_area),
+            squares + absorbed_alone,
+            pairs - absorbed,
+            middles,
+            within_cells,
+            grid.cell_area,
+            np.array([np.sum(bins.expected**power) for power in (2, 3, 4)]),
+            coarse.expected.sum() ** 2 / np.sum(coarse.expected**2),
         )
-        masses = np.where(scales > 0, 2 * np.pi * scales**2, grid.cell_area)
-        powers = np.array([np.sum(expected**power) for power in (2, 3, 4)])
-        return cls(scales, masses, squares - independent, design, middles, grid.cell_area, powers)
 
     def covariance_root(self, heights: np.ndarray) -> np.ndarray:
         """The Cholesky factor of the covariance of the statistics, were the residuals Gaussian.
 
         For independent events it is twice the design. Clustering scales that up as it would in an endless window.
+        The statistics are so alike that their differences would then seem exact, and the fit would bend the broad
+        scales to follow errors of binning in the narrow ones. So each also gets an error of its own, `MISFIT`.
         """
         widths = np.where(self.scales > 0, np.sqrt(self.scales**2 / self.cell_area + 1 / 6), 0)
         # Rings of frequency, out to the disc with the area of the cells' own square of frequencies.
@@ -102,14 +94,61 @@ class ResidualMoments:
         plain = (spectra * shares * second) @ spectra.T
         clustered = (spectra * shares * (second + 2 * third * excess + fourth * excess**2)) @ spectra.T
         transport = _root((self.design + self.design.T) / 2) @ np.linalg.inv(_root(plain))
-        return np.sqrt(2) * transport @ _root(clustered)
+        root = np.sqrt(2) * transport @ _root(clustered)
+        # A hole gets none: it must be measured closely, as it cancels the repeated locations.
+        misfit = MISFIT * np.maximum(self.design @ heights, 0)
+        return _root(root @ root.T + np.diag(misfit**2))
+
+
+def _before_fitting(finest: Bins, bins: Bins, scales: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each rᵀG r without the pairs that share a site, and its mean under each G if the intensity were known."""
+    (down, across), sizes = _profiles(scales, bins.grid), site_sizes(bins.score)
+    at_zero = down[:, 0] * across[:, 0]
+    squares = np.sum(down @ _lag_products(bins.residual) * across, axis=1) - at_zero * (sizes @ sizes)
+    by_lag = down[:, None] * down, _lag_products(bins.expected), across[:, None] * across
+    pairs = np.einsum("jkr,rc,jkc->jk", *by_lag, optimize=True)
+    pairs[:, 0] = at_zero * np.sum(ratios(finest.expected**2, finest.area)) * bins.grid.cell_area
+    return squares, pairs
+
+
+def _absorption(
+    finest: Bins, coarse: Bins, scales: np.ndarray, cell_area: float
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The middles; and what fitting the intensity takes from each statistic, under each G and under independence.
+
+    That is a large share only at long range, so the coarse bins do for every scale.
+    """
+    score, sizes, count = coarse.score, site_sizes(coarse.score), len(coarse.fields)
+    fields, inverse = coarse.fields.reshape(count, -1), np.linalg.inv(score.poisson_part)
+    smoothed = _smooth(coarse.fields, *_profiles(scales, coarse.grid))
+    smoothed[0] *= cell_area / coarse.grid.cell_area
+    products = smoothed @ fields.T
+
+    # For each G: the covariance that it gives the score, and the score with each bin's count.
+    middles, with_counts = products.copy(), smoothed * coarse.expected.ravel()
+    per_area = ratios(np.full(finest.grid.shape, cell_area), finest.area)
+    middles[0] = weighted_products(finest.fields.reshape(count, -1).T, per_area.ravel())
+    with_counts[0] = finest.sums(finest.fields * (finest.expected * per_area), coarse.grid).reshape(count, -1)
+    weighted = (inverse @ smoothed).reshape(len(scales), -1)
+    twice_fitted = (inverse @ products @ inverse).reshape(len(scales), -1)
+
+    def absorbed(with_count: np.ndarray, middle: np.ndarray) -> np.ndarray:
+        return (
+            2 * weighted @ with_count.reshape(len(middle), -1).T
+            - twice_fitted @ middle.reshape(len(middle), -1).T
+        )
+
+    repeats = [coarse.site_sums(sizes * (sizes - 1) * h) for h in score.event_rows[score.pattern._sites[0]].T]
+    alone = absorbed(coarse.fields + repeats, (score.poisson_part + score.repeats_part)[None])
+    return middles, absorbed(with_counts, middles), alone[:, 0]
 
 
 def _root(matrix: np.ndarray) -> np.ndarray:
     """The Cholesky factor of a matrix whose approximations may have left it a little short of definite."""
     sizes = np.sqrt(np.abs(np.diag(matrix)))
     values, vectors = np.linalg.eigh(matrix / np.outer(sizes, sizes))
-    return sizes[:, None] * np.linalg.cholesky((vectors * np.maximum(np.abs(values), 1e-8)) @ vectors.T)
+    definite = (vectors * np.maximum(np.abs(values), 1e-8)) @ vectors.T
+    return sizes[:, None] * np.linalg.cholesky(definite)
 
 
 def _scales(area: float, grid: Grid) -> np.ndarray:
@@ -118,7 +157,11 @@ def _scales(area: float, grid: Grid) -> np.ndarray:
     return np.append(0, longest / STEP ** np.arange(max(count, 0))[::-1])
 
 
-def _profiles(scales: np.ndarray, step: float, count: int) -> np.ndarray:
+def _profiles(scales: np.ndarray, grid: Grid) -> tuple[np.ndarray, np.ndarray]:
+    return _profile(scales, grid.height, grid.rows), _profile(scales, grid.width, grid.columns)
+
+
+def _profile(scales: np.ndarray, step: float, count: int) -> np.ndarray:
     """For each scale, the mean of exp(−t²/2s²) between two intervals of length `step`, by their lag."""
     widths = scales[1:, None] / step
     z = np.arange(-1, count + 1) / (np.sqrt(2) * widths)
@@ -148,13 +191,3 @@ def _lag_products(image: np.ndarray) -> np.ndarray:
     folded[0] /= 2
     folded[:, 0] /= 2
     return folded
-
-
-def _binned_events(score: Score, grid: Grid) -> tuple[np.ndarray, np.ndarray, float]:
-    """The count in each cell; Σ m(m − 1) h over its sites; and Σ m², the pairs that share a site."""
-    first, site = score.pattern._sites
-    sizes = np.bincount(site).astype(float)
-    numbers = np.maximum(grid.numbers(score.pattern.xy[first]), 0)
-    counts = np.bincount(numbers, sizes, grid.count).reshape(grid.shape)
-    repeats = [np.bincount(numbers, sizes * (sizes - 1) * h, grid.count) for h in score.event_rows[first].T]
-    return counts, np.array(repeats), float(sizes @ sizes)

@@ -1,8 +1,10 @@
+import geopandas as gpd
 import numpy as np
 import pytest
 from scipy.spatial import KDTree
 
 import geospps as gs
+from geospps.variance.multiscale import Mixture
 from geospps.variance.residual_moments import ResidualMoments
 from geospps.variance.sandwich import pair_integral
 
@@ -74,11 +76,13 @@ def test_independent_events_get_nearly_the_poisson_interval():
 
 def test_snapping_independent_events_to_addresses_does_not_double_their_variance():
     addresses = np.random.default_rng(0).random((500, 2))
-    ratios = []
+    ratios, warned = [], []
     for seed in range(30):
         nearest = KDTree(addresses).query(gs.simulate.poisson(1500, SQUARE, seed=seed).xy)[1]
         result = fit(gs.PointPattern(addresses[nearest], SQUARE))
         ratios.append(result.bse["x"] / result.with_variance("poisson").bse["x"])
+        warned.append(any("too small to measure" in note for note in result.notes))
+    assert np.mean(warned) < 0.2
     # Counting the repeats and not the gaps between addresses would give more than 2.
     assert 1 <= np.mean(ratios) < 1.3
 
@@ -109,3 +113,24 @@ def test_the_unit_of_length_does_not_matter(islands):
         gs.fit_intensity(metres, "x").conf_int().loc["x"],
         rtol=1e-4,
     )
+
+
+@pytest.mark.parametrize(("refined", "change"), [(False, 0.01), (True, 0.005)])
+def test_the_forests_errors_hold_when_the_map_is_turned(forest, forest_fit, refined, change, monkeypatch):
+    monkeypatch.setattr("geospps.variance.residual_moments.is_rough", lambda _: refined)
+    trees, layers = forest
+    plot = gpd.GeoSeries([trees.window.polygon], crs=trees.crs).to_crs(32618)
+    turned = gs.fit_intensity(gs.PointPattern(trees.points, plot), "elev + grad", layers)
+    assert turned.pattern.crs != trees.crs
+    np.testing.assert_allclose(turned.bse, forest_fit.with_variance("auto").bse, rtol=change)
+
+
+def test_a_hole_in_the_pair_correlation_moves_the_range_to_the_flank_of_its_peak(forest_fit):
+    moments = ResidualMoments.of(forest_fit._score)
+    heights = np.zeros(len(moments.scales))
+    heights[[2, 4]] = -1, 1
+    r = np.linspace(0, 200, 20_001)
+    profile = np.exp(-((r / moments.scales[4]) ** 2) / 2) - np.exp(-((r / moments.scales[2]) ** 2) / 2)
+    found = Mixture(moments, heights, np.diag(0 * heights)).cluster_range
+    assert found > r[profile.argmax()]
+    assert np.interp(found, r, profile) == pytest.approx(0.05 * profile.max(), rel=0.05)
