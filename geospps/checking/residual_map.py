@@ -15,7 +15,7 @@ def smoothed_residuals(score: Score, bandwidth: float | None, per: str | None) -
     from scipy.ndimage import gaussian_filter
 
     window, fine = score.pattern.window, score.cells.grid
-    area_name, square_units = window.unit.area(per)
+    area_name, square_units = window._unit.area(per)
     width = (
         np.sqrt(window.area) / BANDWIDTHS_IN_WINDOW if bandwidth is None else positive("bandwidth", bandwidth)
     )

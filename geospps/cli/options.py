@@ -60,7 +60,7 @@ def _load_layers(arguments: argparse.Namespace) -> None:
 def read_pattern(arguments: argparse.Namespace) -> Any:
     pattern = geospps.PointPattern(arguments.points, arguments.window, crs=arguments.crs)
     # A wrong --per is refused now, and not once the fit is done.
-    pattern.window.unit.area(arguments.per)
+    pattern.window._unit.area(arguments.per)
     return pattern
 
 

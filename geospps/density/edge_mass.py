@@ -50,7 +50,7 @@ class EdgeMass:
 
     @cached_property
     def _levels(self) -> list[tuple[Grid, np.ndarray]]:
-        grid = Grid.fitting(self.window.bounds, np.sqrt(np.prod(self.window.sides) / self.finest_cells))
+        grid = Grid.fitting(self.window.bounds, np.sqrt(np.prod(self.window._sides) / self.finest_cells))
         share = grid.coverage(self.window.polygon)
         levels = [(grid, share)]
         while max(grid.shape) >= 2 * _LEAST_SIDE:

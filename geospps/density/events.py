@@ -79,7 +79,7 @@ class Events:
     @property
     def search_range(self) -> tuple[float, float]:
         """From the least distance between locations to half the window's diameter."""
-        most = float(np.hypot(*self.window.sides)) / 2
+        most = float(np.hypot(*self.window._sides)) / 2
         return float(np.clip(self._nearest[0].min(), 1e-7 * most, most / 4)), most
 
     @cached_property

@@ -46,8 +46,8 @@ def fit_density(
     grid = grid or default_grid(window, choice.kernel)
     if choice.kernel.narrowest < (side := max(grid.width, grid.height)):
         notes.warn(
-            f"A bandwidth of {significant(choice.kernel.narrowest)} {window.unit.symbol} is less than the map's "
-            f"cells of {significant(side)} {window.unit.symbol}, which blur it: pass a smaller resolution=, or a "
+            f"A bandwidth of {significant(choice.kernel.narrowest)} {window._unit.symbol} is less than the map's "
+            f"cells of {significant(side)} {window._unit.symbol}, which blur it: pass a smaller resolution=, or a "
             "larger bandwidth."
         )
     if choice.criterion is not None and (repeats := len(pattern) - len(events)):

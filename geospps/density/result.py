@@ -50,7 +50,7 @@ class DensityFit(IntensityMap):
 
     def at_points(self, *, leave_one_out: bool = True, per: str | None = None) -> np.ndarray:
         """The intensity at each event, by default as the other events estimate it. No grid is involved."""
-        square_units = self.pattern.window.unit.area(per)[1]
+        square_units = self.pattern.window._unit.area(per)[1]
         values = self._events.intensity(self._choice.kernel, corrected=True, leave_one_out=leave_one_out)
         return values[self.pattern._sites[1]] * square_units
 
@@ -61,7 +61,7 @@ class DensityFit(IntensityMap):
                 "This bandwidth was not searched for, so it has no criterion: use a rule such as 'ppl'."
             )
         ax = axes(ax, (6, 4))
-        best, symbol = criterion[self.bandwidth], self.pattern.window.unit.symbol
+        best, symbol = criterion[self.bandwidth], self.pattern.window._unit.symbol
         ax.plot(criterion.index, criterion, marker="." if len(criterion) < 50 else "")
         ax.axvline(
             self.bandwidth,
@@ -119,7 +119,7 @@ class DensityFit(IntensityMap):
         return "Kernel intensity"
 
     def _facts(self) -> dict[str, str]:
-        kernel, symbol = self._choice.kernel, self.pattern.window.unit.symbol
+        kernel, symbol = self._choice.kernel, self.pattern.window._unit.symbol
         size = " × ".join(f"{width:.4g}" for width in np.ravel(self.bandwidth))
         spread = "" if kernel.factors is None else f", from {kernel.narrowest:.4g} to {kernel.widest:.4g}"
         return {

@@ -22,7 +22,7 @@ _ROUND_OFF = 1e-13
 def default_grid(window: Window, kernel: Kernel) -> Grid:
     """Several cells to a bandwidth, as far as a map that is quick to draw allows."""
     wanted = min(kernel.narrowest / _CELLS_PER_WIDTH, np.sqrt(window.area / _FEWEST_CELLS))
-    return Grid.fitting(window.bounds, max(wanted, np.sqrt(np.prod(window.sides) / _MOST_CELLS)))
+    return Grid.fitting(window.bounds, max(wanted, np.sqrt(np.prod(window._sides) / _MOST_CELLS)))
 
 
 @stage("Smoothing")

@@ -34,7 +34,7 @@ def choose_grid(
     )
     anchor = next((raster.grid for raster in rasters if raster.grid is not None), None)
     corner = (anchor.west, anchor.north) if anchor else None
-    size = math.sqrt(max(window.area / cells_in_window, np.prod(window.sides) / CELLS_IN_BOX))
+    size = math.sqrt(max(window.area / cells_in_window, np.prod(window._sides) / CELLS_IN_BOX))
     size = min([size, *(raster.cell_size for raster in rasters)])
     if resolution is not None:
         size = positive("resolution", resolution)
@@ -51,5 +51,5 @@ def choose_grid(
 
 
 def check_grid(grid: Grid, window: Window, max_cells: int) -> None:
-    job = f"A grid of {significant(grid.width, 4)} {window.unit.symbol} over this window"
+    job = f"A grid of {significant(grid.width, 4)} {window._unit.symbol} over this window"
     check_cells(grid.count, max_cells, job, "pass a larger resolution=")

@@ -42,7 +42,7 @@ class Distance:
         shapes, label = bring(features, window).geometry.to_numpy(), features.attrs["label"]
         located = np.isfinite(shapely.bounds(shapes)).all(axis=1)
         gap = shapely.distance(shapely.box(*window.bounds), shapes[located]).min(initial=np.inf)
-        if gap > max(window.sides):
+        if gap > max(window._sides):
             _check_place(features, window)
         if not located.any():
             raise InputError(
@@ -50,12 +50,12 @@ class Distance:
             )
         if not located.all():
             notes.warn(f"Dropped {counted((~located).sum(), 'feature')} of {label} with no location.")
-        if gap > FAR_AWAY * max(window.sides):
+        if gap > FAR_AWAY * max(window._sides):
             notes.warn(
-                f"The nearest feature of {label} is {gap:,.0f} {window.unit.symbol} from the window: check its "
+                f"The nearest feature of {label} is {gap:,.0f} {window._unit.symbol} from the window: check its "
                 "CRS, and that x and y are not swapped."
             )
-        return DistanceCovariate(shapes[located], window.unit.metres)
+        return DistanceCovariate(shapes[located], window._unit.metres)
 
 
 def _check_place(features: gpd.GeoDataFrame, window: Window) -> None:

@@ -16,5 +16,5 @@ def read_intensity(source: Any, window: Window, notes: Notes) -> Covariate:
     )
     if not isinstance(layer, RasterCovariate):
         return layer
-    values = layer.raster.values.astype(float) / window.unit.squares_in(layer.unit)
+    values = layer.raster.values.astype(float) / window._unit.squares_in(layer.unit)
     return RasterCovariate(layer.raster._with(values), window)

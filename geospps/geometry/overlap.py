@@ -27,7 +27,7 @@ class Overlap:
     @lru_cache(maxsize=2)
     def of(window: Window, reach: float) -> "Overlap":
         """The autocorrelation of the window's exact cell coverage, for shifts up to `reach`."""
-        side = np.sqrt(np.prod(window.sides))
+        side = np.sqrt(np.prod(window._sides))
         breadth = window.area / window.polygon.length
         size = np.clip(BREADTH_SHARE * breadth, side / MOST_CELLS_A_SIDE, side / CELLS_A_SIDE)
         grid = Grid.fitting(window.bounds, size)

@@ -57,13 +57,13 @@ class Window:
         return self.polygon.bounds
 
     @property
-    def sides(self) -> tuple[float, float]:
+    def _sides(self) -> tuple[float, float]:
         """The width and the height of the bounding box."""
         west, south, east, north = self.bounds
         return east - west, north - south
 
     @property
-    def unit(self) -> Unit:
+    def _unit(self) -> Unit:
         return unit_of(self.crs)
 
     def contains(self, xy: np.ndarray) -> np.ndarray:
@@ -79,7 +79,7 @@ class Window:
     def _diagonals_to(self, xy: np.ndarray) -> np.ndarray:
         """How far each location is from the bounding box, in multiples of that box's diagonal."""
         low, high = np.reshape(self.bounds, (2, 2))
-        return np.hypot(*(xy - np.clip(xy, low, high)).T) / np.hypot(*self.sides)
+        return np.hypot(*(xy - np.clip(xy, low, high)).T) / np.hypot(*self._sides)
 
     def _contains_as_given(self, xy: np.ndarray, crs: CRS | None) -> np.ndarray:
         """Which locations were in the window before it moved. Edges bend, and may leave a point on one behind."""
@@ -105,7 +105,7 @@ class Window:
         return f"{self._area_text(self.area)}, {crs_name(self.crs)}"
 
     def _area_text(self, area: float) -> str:
-        return f"{significant(area, 6)} {self.unit.square}"
+        return f"{significant(area, 6)} {self._unit.square}"
 
     def __repr__(self) -> str:
         return f"<Window of {self._describe()}>"

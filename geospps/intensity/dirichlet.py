@@ -42,7 +42,7 @@ class Dirichlet(Quadrature):
         count = self.dummies or max(FEWEST_DUMMIES, DUMMIES_PER_EVENT * len(pattern))
         xy = np.vstack([pattern.xy, _even_points(window, count)])
         corner = np.array(window.bounds[:2])
-        snapped = np.round((xy - corner) / (SAME_PLACE * max(window.sides)))
+        snapped = np.round((xy - corner) / (SAME_PLACE * max(window._sides)))
         xy = xy[np.unique(snapped[:, 0] + 1j * snapped[:, 1], return_index=True)[1]]
         return xy, tile_areas(xy - corner, shapely.transform(window.polygon, lambda points: points - corner))
 

@@ -13,12 +13,13 @@ from geospps.design.model import read_model
 from geospps.geometry.pattern import PointPattern, check_pattern
 from geospps.intensity.dirichlet import Dirichlet
 from geospps.intensity.grid_quadrature import GridQuadrature
-from geospps.intensity.likelihood import NoMaximum, weighted_products
+from geospps.intensity.likelihood import NoMaximum
 from geospps.intensity.logistic import Logistic
 from geospps.intensity.quadrature import Estimate, Quadrature, squared_error
 from geospps.intensity.reporting import check_events, model_fact, quadrature_fact, runaway_error
 from geospps.intensity.result import IntensityFit
 from geospps.intensity.surface import Surface
+from geospps.products import weighted_products
 from geospps.progress import stage, working
 from geospps.tiled.tiling import choose_tiling
 from geospps.variance.choice import as_variance

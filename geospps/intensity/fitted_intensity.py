@@ -10,8 +10,8 @@ from data_adapters.maps import RasterMap
 from data_adapters.raster import Raster
 from geospps.checking.area_counts import shared_areas
 from geospps.intensity.intensity_map import intensity_layer, map_name
-from geospps.intensity.likelihood import ROWS_AT_ONCE
 from geospps.intensity.surface import Surface
+from geospps.products import delta_errors
 from geospps.results.request import Request
 
 
@@ -94,12 +94,3 @@ class ParametricIntensity(FittedIntensity):
 def cell_map(intensity: np.ndarray, gradient: np.ndarray, covariance: np.ndarray | None) -> np.ndarray:
     """The intensity or, given the `covariance`, its standard error."""
     return intensity if covariance is None else delta_errors(gradient, covariance) * intensity
-
-
-def delta_errors(slopes: np.ndarray, covariance: np.ndarray) -> np.ndarray:
-    """The standard error of each row's combination of the coefficients."""
-    variances = np.empty(len(slopes))
-    for start in range(0, len(slopes), ROWS_AT_ONCE):
-        rows = slopes[start : start + ROWS_AT_ONCE].T
-        variances[start : start + ROWS_AT_ONCE] = np.einsum("ij,ij->j", covariance @ rows, rows)
-    return np.sqrt(np.maximum(variances, 0, out=variances), out=variances)

@@ -10,7 +10,7 @@ from geospps.intensity.quadrature import Estimate, Quadrature
 
 class GridQuadrature(Quadrature):
     def _fit(self, design: Design, random: np.random.Generator) -> Estimate:
-        cells, unit = design.overlay.cells, design.overlay.pattern.window.unit
+        cells, unit = design.overlay.cells, design.overlay.pattern.window._unit
         coefficients = maximize_poisson(design.events, design.cells, cells.area)
         return Estimate(coefficients, describe_grid(cells.grid, len(cells), unit.symbol))
 

@@ -84,7 +84,7 @@ class IntensityMap(Fit):
 
     @property
     def _legible_area(self) -> str | None:
-        return self._window.unit.legible_area(self._window.area)
+        return self._window._unit.legible_area(self._window.area)
 
 
 def map_name(errors: bool) -> str:

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.special import expit
 
 from geospps.design.design import Rows
+from geospps.products import ROWS_AT_ONCE, weighted_products
 
 # The value, the gradient and minus the Hessian.
 Expansion = tuple[float, np.ndarray, np.ndarray]
@@ -16,7 +17,6 @@ MOST_STEPS = 100
 # In an orthonormal basis, the root mean square change in the log intensity. The last step squares it.
 SETTLED = 1e-6
 SINGULAR = 1e-13
-ROWS_AT_ONCE = 32_768
 NODES_FOR_START = 250_000
 
 
@@ -25,15 +25,6 @@ class NoMaximum(Exception):
 
     def __init__(self, direction: np.ndarray) -> None:
         self.direction = direction
-
-
-def weighted_products(matrix: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """Σ w z zᵀ over the rows z, without a copy of the matrix."""
-    total = np.zeros((matrix.shape[1], matrix.shape[1]))
-    for start in range(0, len(matrix), ROWS_AT_ONCE):
-        rows = matrix[start : start + ROWS_AT_ONCE]
-        total += (rows.T * weights[start : start + ROWS_AT_ONCE]) @ rows
-    return total
 
 
 def maximize_poisson(events: Rows, nodes: Rows, areas: np.ndarray) -> np.ndarray:

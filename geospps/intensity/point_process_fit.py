@@ -133,7 +133,7 @@ class PointProcessFit(ModelledIntensity, CoefficientFit):
 
     def plot_k_envelope(self, ax: Any = None, **options: Any) -> Any:
         """Draw `k_envelope`, which takes the `options`, and return the matplotlib axes."""
-        return draw_envelope(self.k_envelope(**options), self.pattern.window.unit.symbol, ax)
+        return draw_envelope(self.k_envelope(**options), self.pattern.window._unit.symbol, ax)
 
     def scores(self) -> pd.Series:
         """How well the map ranks places: the `auc`, and the share of the events in the `top_5_percent` of the area.
@@ -169,7 +169,7 @@ class PointProcessFit(ModelledIntensity, CoefficientFit):
 
     def _squares_in_one_of(self, pattern: PointPattern) -> float:
         """How many of the fit's square units make one of a pattern's."""
-        return ((pattern.window.unit.metres or 1) / (self._window.unit.metres or 1)) ** 2
+        return ((pattern.window._unit.metres or 1) / (self._window._unit.metres or 1)) ** 2
 
     @property
     def _window(self) -> Window:

@@ -52,7 +52,7 @@ def quadrature_fact(squared: np.ndarray, score: Score, variance: FittedVariance,
 
 
 def model_fact(formula: Formula, offset: str | None, window: Window) -> str:
-    model = f"log(events per {window.unit.square}) ~ {formula.right}"
+    model = f"log(events per {window._unit.square}) ~ {formula.right}"
     if offset is None:
         return model
     return f"{model} + offset" if offset == OFFSET_LAYER else f"{model} + offset({offset})"

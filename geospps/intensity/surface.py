@@ -49,7 +49,7 @@ class Surface:
 
     def show(self, values: np.ndarray, name: str, request: Request) -> Any:
         """The values of these cells in the unit, the CRS or the places that were asked for."""
-        area, square_units = self.window.unit.area(request.per)
+        area, square_units = self.window._unit.area(request.per)
         if request.at is None:
             raster = self.cells.raster(values, self.window.crs, name, f"events per {area}")
             raster.values *= square_units

@@ -153,7 +153,7 @@ class KrigingFit(CoefficientFit):
 
     def plot_variogram(self, ax: Any = None) -> Any:
         """Draw the empirical and the fitted variogram, and return the matplotlib axes."""
-        return draw_variogram(self.variogram(), self.covariance, self._survey.window.unit.symbol, ax)
+        return draw_variogram(self.variogram(), self.covariance, self._survey.window._unit.symbol, ax)
 
     def plot_correction(self, ax: Any = None) -> Any:
         """Draw how the correction for sampling changed the map, and return the matplotlib axes."""
@@ -201,7 +201,7 @@ class KrigingFit(CoefficientFit):
             "Window": survey.window._describe(),
             "Model": f"{survey.response} ~ {survey.trend.terms.formula.right}",
             "Covariance": f"Matérn {model.smoothness:g}: variance {model.variance:.4g}, range "
-            f"{significant(model.range, 4)} {survey.window.unit.symbol}, nugget {model.nugget:.4g}",
+            f"{significant(model.range, 4)} {survey.window._unit.symbol}, nugget {model.nugget:.4g}",
             "Log likelihood": f"{self.llf:,.3f} ({self._likelihood})",
             "Leave-one-out": f"RMSE {scores['rmse']:.4g}; 95% bands cover {scores['coverage']:.0%}",
             "Sites": _verdict(self.preference),

@@ -34,7 +34,7 @@ class Survey:
 
     def cell_size(self, in_window: float, in_box: float) -> float:
         """The side that gives so many cells in the window, but no more than so many in its bounding box."""
-        return float(np.sqrt(max(self.window.area / in_window, np.prod(self.window.sides) / in_box)))
+        return float(np.sqrt(max(self.window.area / in_window, np.prod(self.window._sides) / in_box)))
 
     def region(self, size: float) -> Region:
         """The window, as far as the trend is known in it, on a lattice of this spacing."""

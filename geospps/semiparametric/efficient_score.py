@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from geospps.design.design import Design, Rows
-from geospps.intensity.likelihood import weighted_products
 from geospps.intensity.quadrature import squared_error
+from geospps.products import weighted_products
 from geospps.semiparametric.points import Points
 from geospps.semiparametric.profile import Profile, State
 from geospps.variance.score import Score

@@ -12,7 +12,7 @@ from data_adapters.errors import InputError
 from data_adapters.notes import Notes, listed
 from geospps.design.design import Design
 from geospps.design.formula import parse_formula
-from geospps.intensity.likelihood import weighted_products
+from geospps.products import weighted_products
 from geospps.semiparametric.layers import Layer
 from geospps.semiparametric.points import Points
 

@@ -109,4 +109,4 @@ def _quadrature_points(
         places, inside = zip(*(draw_dummies(strata, pattern.window, random) for _ in range(2)), strict=True)
         area = strata.grid.cell_area
         return list(places), area, f"logistic, {len(places[0]):,} dummy points", 1 / area, list(inside)
-    return [], cells.area, describe_grid(cells.grid, len(cells), pattern.window.unit.symbol), None, []
+    return [], cells.area, describe_grid(cells.grid, len(cells), pattern.window._unit.symbol), None, []

@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from geospps.intensity.likelihood import SINGULAR, NoMaximum, weighted_products
+from geospps.intensity.likelihood import SINGULAR, NoMaximum
+from geospps.products import weighted_products
 from geospps.semiparametric.learner import Smoother
 from geospps.semiparametric.links import Link, Log
 from geospps.semiparametric.points import Points

@@ -65,7 +65,7 @@ def model_facts(
 
 def _model(design: Design, layers: list[Layer], link: Link) -> str:
     names = ", ".join(f"C({layer.name})" if layer.labels else layer.name for layer in layers)
-    rate = f"events per {design.overlay.pattern.window.unit.square}"
+    rate = f"events per {design.overlay.pattern.window._unit.square}"
     model = link._describe(rate, design.terms.formula.right, f"η({names})")
     if design.offset is None:
         return model

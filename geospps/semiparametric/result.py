@@ -55,7 +55,7 @@ class SemiparametricFit(FormulaFit):
         nuisance layers at their average effect, and no offset; `std_error`, `lower` and `upper` belong to that.
         `layer` may be left out if there is only one, and `per` is as in `predict`.
         """
-        return self._curve(layer).table(self._uncertainty, alpha, self.pattern.window.unit.area(per)[1])
+        return self._curve(layer).table(self._uncertainty, alpha, self.pattern.window._unit.area(per)[1])
 
     def plot_nuisance_curve(
         self, layer: str | None = None, ax: Any = None, *, alpha: float = 0.05, per: str | None = None
@@ -65,7 +65,7 @@ class SemiparametricFit(FormulaFit):
         names = self._layer_names if layer is None and ax is None else [self._curve(layer).layer.name]
         tables = [self.nuisance_curve(name, alpha=alpha, per=per) for name in names]
         panels = _new_panels(len(names)) if ax is None else [axes(ax)]
-        label = f"events per {self.pattern.window.unit.area(per)[0]}" + " at offset 0" * bool(
+        label = f"events per {self.pattern.window._unit.area(per)[0]}" + " at offset 0" * bool(
             self._layers.offset
         )
         for name, table, panel in zip(names, tables, panels, strict=True):
@@ -77,7 +77,7 @@ class SemiparametricFit(FormulaFit):
         """Write the maps with their QGIS styles, the coefficients, the summary and the curves (`nuisance.csv`)."""
         curves = {name: self.nuisance_curve(name, per=per) for name in self._layer_names}
         table = pd.concat(curves, names=["layer", "value"]).reset_index("value")
-        table["unit"] = f"events per {self.pattern.window.unit.area(per)[0]}"
+        table["unit"] = f"events per {self.pattern.window._unit.area(per)[0]}"
         return self._export(folder, self._maps(per), self._tables() | {"nuisance": table})
 
     @property

@@ -44,7 +44,7 @@ def gaussian_field(
     scale, smoothness = positive("scale", scale), positive("smoothness", smoothness)
     deviation = np.sqrt(positive("variance", variance, or_zero=True))
     if resolution is None:
-        side = np.sqrt(np.prod(region.sides))
+        side = np.sqrt(np.prod(region._sides))
         grid = Grid.fitting(
             region.bounds, np.clip(scale / CELLS_IN_SCALE, side / MOST_CELLS_A_SIDE, side / CELLS_A_SIDE)
         )

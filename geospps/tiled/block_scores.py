@@ -12,8 +12,8 @@ from geospps.design.design import Rows
 from geospps.design.terms import Terms
 from geospps.geometry.grid import Cells, Grid
 from geospps.geometry.pattern import PointPattern
-from geospps.intensity.likelihood import weighted_products
 from geospps.intensity.quadrature import chessboard_sums
+from geospps.products import weighted_products
 from geospps.tiled.plan import Patch, Plan
 from geospps.variance import sandwich
 from geospps.variance.bins import ratios

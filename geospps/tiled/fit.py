@@ -60,7 +60,7 @@ def fit_by_tiles(model: Model, tiling: Tiling, strategy: Variance, seed: int, no
     score = sums.score(pattern, events, coefficients, basis)
     fitted = estimate_variance(strategy, score, seed)
     error = quadrature_fact(_squared_error(sums, events, layers), score, fitted, notes)
-    cells = describe_grid(plan.grid, sample.count, pattern.window.unit.symbol)
+    cells = describe_grid(plan.grid, sample.count, pattern.window._unit.symbol)
     facts = {
         "Model": model_fact(model.formula, model.offset, pattern.window),
         "Quadrature": f"{cells} in {counted(len(plan.tiles), 'tile')}, {error}",

@@ -124,7 +124,7 @@ def estimate_variance(strategy: Variance, score: Score, seed: int) -> FittedVari
     fitted = strategy._estimate(score, np.random.default_rng(seed))
     if not (isinstance(strategy, BlockBootstrap) and isinstance(score, BlockScore)):
         return fitted
-    side = f"{significant(score.cells.grid.width, 4)} {score.pattern.window.unit.symbol}"
+    side = f"{significant(score.cells.grid.width, 4)} {score.pattern.window._unit.symbol}"
     caveat = (
         f"The bootstrap of a fit by tiles sees the layers as means over {side}. If the clusters are smaller "
         "than that, its errors are too small: prefer variance='auto'."

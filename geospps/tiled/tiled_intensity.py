@@ -14,9 +14,10 @@ from data_adapters.raster import Raster
 from data_adapters.raster_writing import Mosaic
 from data_adapters.warping import in_crs
 from geospps.geometry.placing import locate
-from geospps.intensity.fitted_intensity import FittedIntensity, ParametricIntensity, cell_map, delta_errors
+from geospps.intensity.fitted_intensity import FittedIntensity, ParametricIntensity, cell_map
 from geospps.intensity.intensity_map import map_name
 from geospps.intensity.surface import note_outside
+from geospps.products import delta_errors
 from geospps.results.request import Request
 from geospps.tiled.prediction import Predictor
 
@@ -33,7 +34,7 @@ class TiledIntensity(ParametricIntensity):
 
     def predict(self, request: Request, errors: bool) -> Any:
         window, grid, covariance = self.surface.window, self.predictor.plan.grid, self._asking(errors)
-        area, square_units = window.unit.area(request.per)
+        area, square_units = window._unit.area(request.per)
         if request.resolution is not None:
             other = self.surface.grid_of(request.resolution, grid, request.max_cells)
             surface, means = self.surface.of_totals(other, self.predictor.totals(other, covariance))
@@ -53,7 +54,7 @@ class TiledIntensity(ParametricIntensity):
 
     def layer(self, per: str | None, errors: bool) -> RasterMap:
         overview, covariance = self.overview(per, errors), self._asking(errors)
-        grid, square_units = self.predictor.plan.grid, self.surface.window.unit.area(per)[1]
+        grid, square_units = self.predictor.plan.grid, self.surface.window._unit.area(per)[1]
         pieces = partial(self.predictor.images, covariance, square_units)
         raster = Mosaic(overview.raster, grid.transform, grid.shape, pieces)
         sample = cell_map(*self.sample, covariance) * square_units
@@ -61,7 +62,7 @@ class TiledIntensity(ParametricIntensity):
 
     def change_from(self, other: FittedIntensity, per: str | None) -> Raster:
         assert isinstance(other, TiledIntensity)
-        grid, square_units = self.predictor.plan.grid, self.surface.window.unit.area(per)[1]
+        grid, square_units = self.predictor.plan.grid, self.surface.window._unit.area(per)[1]
 
         def pieces() -> Iterator[tuple[int, int, np.ndarray]]:
             both = (each.predictor.images(None, square_units) for each in (self, other))

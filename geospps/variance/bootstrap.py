@@ -11,7 +11,7 @@ from data_adapters.maps import MapLayer, VectorMap, draw
 from data_adapters.notes import Notes, counted, significant
 from geospps.choices import positive, whole
 from geospps.geometry.blocks import Blocks
-from geospps.intensity.likelihood import weighted_products
+from geospps.products import weighted_products
 from geospps.progress import progress
 from geospps.variance.multiscale import fit_mixture
 from geospps.variance.score import Score
@@ -114,7 +114,7 @@ class BlockBootstrap(Variance):
         else:
             middle, form = self._uncorrected(moved, random, notes)
         width, height = blocks.grid.width, blocks.grid.height
-        size = blocks.grid.describe_cell(score.pattern.window.unit.symbol)
+        size = blocks.grid.describe_cell(score.pattern.window._unit.symbol)
         return FittedBootstrap(
             "bootstrap",
             f"block bootstrap ({form}; {moved.donors} whole blocks of {size})",
@@ -130,9 +130,9 @@ class BlockBootstrap(Variance):
 
     def _given_blocks(self, score: Score) -> Blocks:
         window, sides = score.pattern.window, self._sides()
-        size, symbol = " × ".join(f"{side:g}" for side in sides), window.unit.symbol
-        if (np.array(sides) > np.array(window.sides) * (1 + 1e-6)).any():
-            extent = " × ".join(f"{side:.4g}" for side in window.sides)
+        size, symbol = " × ".join(f"{side:g}" for side in sides), window._unit.symbol
+        if (np.array(sides) > np.array(window._sides) * (1 + 1e-6)).any():
+            extent = " × ".join(f"{side:.4g}" for side in window._sides)
             raise InputError(
                 f"A block of {size} {symbol} is larger than the window ({extent}): pass a smaller block=."
             )
@@ -191,7 +191,7 @@ def _limit(moved: "Transplant", kept: np.ndarray) -> np.ndarray:
 
 
 def _check_donors(moved: "Transplant", cluster_range: float, notes: Notes) -> None:
-    grid, symbol = moved.blocks.grid, moved.ground.score.pattern.window.unit.symbol
+    grid, symbol = moved.blocks.grid, moved.ground.score.pattern.window._unit.symbol
     donors = f"{counted(moved.donors, 'whole block')} of {grid.describe_cell(symbol)}"
     if moved.donors < FEWEST_DONORS:
         raise InputError(

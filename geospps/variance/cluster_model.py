@@ -54,7 +54,7 @@ class ClusterModel(Variance):
     def _process(params: dict[str, float]) -> Clustering: ...
 
     def _estimate(self, score: Score, random: np.random.Generator) -> FittedVariance:
-        notes, symbol = Notes(), score.pattern.window.unit.symbol
+        notes, symbol = Notes(), score.pattern.window._unit.symbol
         note_repeats(score, notes)
         reach = self.max_distance or default_reach(score.pattern)
         radii = np.linspace(0, reach, STEPS + 1)

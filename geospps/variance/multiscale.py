@@ -87,7 +87,7 @@ _MIXTURES: WeakKeyDictionary[Score, Mixture] = WeakKeyDictionary()
 
 class Multiscale(Variance):
     def _estimate(self, score: Score, random: np.random.Generator) -> FittedVariance:
-        notes, mixture, symbol = Notes(), fit_mixture(score), score.pattern.window.unit.symbol
+        notes, mixture, symbol = Notes(), fit_mixture(score), score.pattern.window._unit.symbol
         note_repeats(score, notes)
         if mixture.moments.busy_bins < FEWEST_CELLS:
             notes.warn(
@@ -171,6 +171,6 @@ def _check_window(score: Score, mixture: Mixture, notes: Notes) -> None:
     if mixture.cluster_range <= np.sqrt(window.area) / RANGES_IN_WINDOW < mixture.reach:
         notes.add(
             f"Beneath the tight clusters are broad ones, out to about {significant(mixture.reach)} "
-            f"{window.unit.symbol}, of which the window holds few. The intervals allow for them only roughly. "
+            f"{window._unit.symbol}, of which the window holds few. The intervals allow for them only roughly. "
             "Is a covariate missing?"
         )

@@ -14,7 +14,7 @@ from scipy import fft
 from scipy.special import erf
 
 from geospps.geometry.grid import Grid
-from geospps.intensity.likelihood import weighted_products
+from geospps.products import weighted_products
 from geospps.variance.bins import Bins, ratios, site_sizes
 from geospps.variance.score import Score
 from geospps.variance.short_range import is_rough, smoothed_products, within_bins

@@ -7,7 +7,7 @@ import numpy as np
 
 from geospps.geometry.grid import Cells, Grid
 from geospps.geometry.pattern import PointPattern
-from geospps.intensity.likelihood import weighted_products
+from geospps.products import weighted_products
 
 # Coarser grids are split, so that the variances see the window's outline.
 FEWEST_CELLS = 4096

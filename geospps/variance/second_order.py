@@ -74,7 +74,7 @@ def pair_correlation(
 def default_reach(pattern: PointPattern) -> float:
     """spatstat's rule, with the side of a scattered window taken from its area."""
     window = pattern.window
-    side = min(*window.sides, 2 * np.sqrt(window.area))
+    side = min(*window._sides, 2 * np.sqrt(window.area))
     return float(min(side / 4, np.sqrt(NEIGHBOURS * window.area / (np.pi * len(pattern)))))
 
 
@@ -128,9 +128,9 @@ def _radii(pattern: PointPattern, r: Any) -> np.ndarray:
         radii = np.empty(0)
     if radii.ndim != 1 or not len(radii) or not (np.isfinite(radii) & (radii >= 0)).all():
         raise InputError(f"r must be one or more distances of zero or more, not {r!r}.")
-    if radii.max() > (side := min(pattern.window.sides)):
+    if radii.max() > (side := min(pattern.window._sides)):
         Notes().warn(
-            f"The window is only {significant(side)} {pattern.window.unit.symbol} across, so at greater distances "
+            f"The window is only {significant(side)} {pattern.window._unit.symbol} across, so at greater distances "
             "some pairs cannot be seen, and the estimate is too low."
         )
     return radii

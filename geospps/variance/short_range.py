@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import fft
 
-from geospps.intensity.likelihood import weighted_products
+from geospps.products import weighted_products
 from geospps.variance.bins import Bins, ratios, site_sizes
 
 # Finer bins are used if neighbours differ by this share more than chance, and by this many standard errors.

@@ -63,7 +63,7 @@ def check_window_size(score: Score, cluster_range: float, notes: Notes) -> None:
     window = score.pattern.window
     if np.sqrt(window.area) < RANGES_IN_WINDOW * cluster_range:
         notes.warn(
-            f"The clusters reach about {significant(cluster_range)} {window.unit.symbol}, and the window is only "
+            f"The clusters reach about {significant(cluster_range)} {window._unit.symbol}, and the window is only "
             f"{np.sqrt(window.area) / cluster_range:.1f} such ranges across. With fewer than {RANGES_IN_WINDOW}, "
             "it is too small to measure the clustering well, and the intervals may be too narrow."
         )

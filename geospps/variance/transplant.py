@@ -27,7 +27,7 @@ class Ground:
     @classmethod
     def of(cls, score: Score) -> "Ground":
         window = score.pattern.window
-        outline = Grid.fitting(window.bounds, np.sqrt(np.prod(window.sides)) / OUTLINE_CELLS)
+        outline = Grid.fitting(window.bounds, np.sqrt(np.prod(window._sides)) / OUTLINE_CELLS)
         values = np.multiply(score.cell_rows, score.cell_intensity[:, None], order="C")
         return cls(score, values, outline, outline.coverage(window.polygon))
 

@@ -21,7 +21,7 @@ def test_a_window_in_any_crs_gives_the_same_slopes(study, tmp_path, crs):
     fit = study.fit(study.points.to_crs(5070), tmp_path / "window.shp")
     study.check(fit, rtol=0.01)
     window = fit.pattern.window
-    assert window.area * window.unit.metres**2 == pytest.approx(3e6, rel=0.002)
+    assert window.area * window._unit.metres**2 == pytest.approx(3e6, rel=0.002)
 
 
 def test_distances_and_columns_in_other_crss_give_the_same_slopes(study):
@@ -31,7 +31,7 @@ def test_distances_and_columns_in_other_crss_give_the_same_slopes(study):
     def fit(window, layers):
         pattern = gs.PointPattern(study.points, window)
         return gs.fit_intensity(
-            pattern, formula, layers, variance="poisson", resolution=10 / pattern.window.unit.metres
+            pattern, formula, layers, variance="poisson", resolution=10 / pattern.window._unit.metres
         )
 
     moved = {

@@ -22,7 +22,7 @@ def areal(fit, **options):
 
 def semiparametric(points, zones, height):
     pattern, layers = gs.PointPattern(points, zones), {NAME: height, "class": gs.Column(zones, "east")}
-    size = 10 / pattern.window.unit.metres
+    size = 10 / pattern.window._unit.metres
     # One fold, as a map in another CRS is split at random in another way.
     return gs.fit_semiparametric(
         pattern, f"`{NAME}`", "class", layers, folds=1, variance="poisson", resolution=size
@@ -79,7 +79,7 @@ def test_untidy_files_give_the_clean_density(study, untidy):
     )
     # A prediction is its cell's value, and the two grids are turned against each other.
     clean, found = (
-        gs.fit_density(each, bandwidth="scott", resolution=2 / each.window.unit.metres).predict(
+        gs.fit_density(each, bandwidth="scott", resolution=2 / each.window._unit.metres).predict(
             study.points, per="ha"
         )
         for each in patterns

@@ -12,7 +12,7 @@ from geospps.design.design import Rows
 from geospps.design.rank import triangular_factor
 from geospps.geometry.graph import neighbours
 from geospps.intensity import likelihood
-from geospps.intensity.fitted_intensity import delta_errors
+from geospps.products import delta_errors
 from geospps.variance import pairs, score
 
 RANDOM = np.random.default_rng(0)

@@ -14,7 +14,7 @@ SQUARE = (0, 0, 1, 1)
 
 
 def fit(pattern, formula="x", **options):
-    return gs.fit_intensity(pattern, formula, resolution=pattern.window.sides[0] / 64, **options)
+    return gs.fit_intensity(pattern, formula, resolution=pattern.window._sides[0] / 64, **options)
 
 
 def test_the_moments_are_the_traces_of_the_dense_matrices(islands, monkeypatch):

@@ -20,7 +20,7 @@ def cox_intensity(pattern: PointPattern, notes: Notes) -> np.ndarray:
     The field's exponential covariance is fitted to the K function by minimum contrast.
     """
     window = pattern.window
-    finest = np.sqrt(np.prod(window.sides) / _MOST_CELLS)
+    finest = np.sqrt(np.prod(window._sides) / _MOST_CELLS)
     coarsest = max(np.sqrt(window.area / _FEWEST_CELLS), finest)
     reach, constant = default_reach(pattern), np.full(len(pattern), len(pattern) / window.area)
     observed = estimate_k(pattern, constant, np.linspace(0, reach, STEPS + 1))

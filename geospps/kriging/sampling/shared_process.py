@@ -81,7 +81,7 @@ class SharedProcess(Sampling):
                 return shared
             if size <= finest:
                 notes.warn(
-                    f"The lattice's spacing of {significant(size)} {survey.window.unit.symbol} is more than half "
+                    f"The lattice's spacing of {significant(size)} {survey.window._unit.symbol} is more than half "
                     "the range, so the covariance is rough: pass sampling=SharedProcess(max_cells=...) with "
                     "more, or 'tilt'."
                 )

@@ -83,7 +83,7 @@ def _by_kernel(bandwidth: Bandwidth, pattern: PointPattern, notes: Notes) -> tup
     choice = choose_bandwidth(bandwidth, events, notes)
     values = events.intensity(choice.kernel, corrected=True, leave_one_out=True)[pattern._sites[1]]
     width = np.sqrt(np.prod(choice.kernel.widths))
-    return values, f"{choice.rule} bandwidth, {significant(width, 4)} {pattern.window.unit.symbol}"
+    return values, f"{choice.rule} bandwidth, {significant(width, 4)} {pattern.window._unit.symbol}"
 
 
 def _from_density(density: DensityFit, pattern: PointPattern, notes: Notes) -> np.ndarray:

@@ -54,7 +54,7 @@ def tilt_on_survey(
     wanted, finest = surface.estimate.covariance.range / 2, survey.cell_size(math.inf, max_cells)
     if wanted < finest:
         notes.warn(
-            f"The correction's cells of {significant(finest)} {survey.window.unit.symbol} are wider than half "
+            f"The correction's cells of {significant(finest)} {survey.window._unit.symbol} are wider than half "
             "the range, so it is rough: pass sampling=Tilt(max_cells=...) with more."
         )
     size = max(min(wanted, survey.cell_size(_FEWEST_CELLS, math.inf)), finest)
