@@ -116,7 +116,8 @@ class Columns:
 
     def _holds_numbers(self, name: Any) -> bool:
         return (
-            not self._is_text(name) or pd.to_numeric(self._sample(name), errors="coerce").notna().mean() > 0.5
+            not self._is_text(name)
+            or pd.to_numeric(self._sample(name).astype(object), errors="coerce").notna().mean() > 0.5
         )
 
     def _is_about_dates(self, name: Any, sign: str, value: Any) -> bool:

@@ -14,6 +14,7 @@ from rasterio.windows import Window
 from data_adapters.band import Band
 from data_adapters.errors import InputError
 from data_adapters.limits import MAX_CELLS
+from data_adapters.manifest import note_origin
 from data_adapters.nodata import undeclared_codes
 from data_adapters.notes import Notes, counted
 from data_adapters.raster import Raster
@@ -132,6 +133,7 @@ def _file_band(dataset: Any, label: str, band: int | str | None, crs: Any, name:
         raise InputError(
             f"The raster {label} is not georeferenced: give it a place on the map in a GIS first."
         )
+    note_origin(Path(dataset.name), notes)
 
     def load(rows: slice, columns: slice, transform: Affine) -> Raster:
         classes = class_names(dataset.tags() | dataset.tags(number))

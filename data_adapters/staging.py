@@ -3,7 +3,7 @@
 import os
 import shutil
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -12,10 +12,10 @@ from data_adapters.manifest import SIDECARS, note_aside, plan_export
 
 
 @contextmanager
-def staged(folder: str | os.PathLike[str], *, replaces_export: bool = False) -> Iterator[Path]:
+def staged(folder: str | os.PathLike[str], *, export_notes: Collection[str] | None = None) -> Iterator[Path]:
     """Give a scratch folder to write in, and move its files into `folder` if all goes well.
 
-    With `replaces_export`, the files of the last export to this folder go too. The user's own files stay.
+    An export passes its fit's notes, and the files of the last export to this folder go too. The user's own stay.
     """
     if not isinstance(folder, str | os.PathLike) or "\0" in str(folder):
         raise InputError(f"Give the path of a folder to write to, such as 'out'; not {folder!r}.")
@@ -29,8 +29,8 @@ def staged(folder: str | os.PathLike[str], *, replaces_export: bool = False) -> 
             old.mkdir()
             yield new
             names, aside = sorted(path.name for path in new.iterdir()), dict[str, str]()
-            if replaces_export:
-                names, aside = plan_export(target, new)
+            if export_notes is not None:
+                names, aside = plan_export(target, new, export_notes)
             _swap(target, new, old, names, aside)
             shutil.rmtree(old, ignore_errors=True)
         finally:

@@ -91,7 +91,8 @@ def blank_census_codes(frame: pd.DataFrame, name: str, notes: Notes) -> pd.DataF
     """A frame with NaN in place of −666666666 and its kin."""
     blanked: dict[str, int] = {}
     for title, column in frame.select_dtypes("number").items():
-        if column.dtype.kind in "if" and (column < -2e8).any() and (codes := column.isin(CENSUS_CODES)).any():
+        is_wide = column.dtype.kind in "if" and column.dtype != np.float16
+        if is_wide and (column < -2e8).any() and (codes := column.isin(CENSUS_CODES)).any():
             frame = frame if blanked else frame.copy()
             frame[title] = column.astype(float).mask(codes)
             blanked[title] = int(codes.sum())

@@ -23,5 +23,23 @@ def for_export(
             while name.lower() in taken:
                 name += "_input"
             taken.add(name.lower())
-            columns[name] = column if column.dtype.kind in "biufM" else column.astype("string")
+            columns[name] = storable(column)
     return gpd.GeoDataFrame(columns, geometry=shapes, crs=crs)
+
+
+def storable(column: pd.Series) -> pd.Series:
+    """The column in a type that a GeoPackage has: else as text, and bytes in hexadecimal."""
+    if isinstance(column.dtype, pd.SparseDtype):
+        column = column.sparse.to_dense()
+    kind = column.dtype
+    if kind.kind == "f" and kind.itemsize != 4:
+        return column.astype(float)
+    if kind.kind in "bifM" or (kind.kind == "u" and not (column.dropna() >= 2**63).any()):
+        return column
+    if kind.kind == "u" or isinstance(kind, pd.StringDtype):
+        return column.astype("string")
+    return (
+        column.astype(object)
+        .map(lambda each: each.hex() if isinstance(each, bytes) else each)
+        .astype("string")
+    )

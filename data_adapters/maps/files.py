@@ -5,15 +5,12 @@ import warnings
 from pathlib import Path
 
 import geopandas as gpd
-import pandas as pd
 import pyogrio
 
+from data_adapters.maps.attributes import storable
 from data_adapters.maps.layers import MapLayer, RasterMap
 from data_adapters.maps.qgis_style import style_xml
 from data_adapters.raster_writing import write_raster
-
-# A GeoPackage has no type for these, nor for durations and complex numbers.
-AS_TEXT = (pd.PeriodDtype, pd.IntervalDtype)
 
 
 def write_map(layer: MapLayer, folder: Path) -> None:
@@ -27,8 +24,8 @@ def write_map(layer: MapLayer, folder: Path) -> None:
 
 def _geopackage(frame: gpd.GeoDataFrame, name: str) -> bytes:
     frame = _with_distinct_names(frame)
-    odd = [name for name, kind in frame.dtypes.items() if kind.kind in "mc" or isinstance(kind, AS_TEXT)]
-    frame = frame.astype(dict.fromkeys(odd, "string"))
+    for title, column in frame.select_dtypes(exclude="geometry").items():
+        frame[title] = storable(column)
     # A GeoPackage reserves two column names, and the user's table may hold either.
     taken = {str(column).lower() for column in frame.columns}
     reserved = {"FID": _unused("fid", taken), "GEOMETRY_NAME": _unused("geom", taken)}

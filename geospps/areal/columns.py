@@ -85,7 +85,7 @@ def variables_of(table: pd.DataFrame, formula: Formula) -> pd.DataFrame:
     variables = pd.DataFrame(table[list(formula.variables)]).reset_index(drop=True).infer_objects()
     variables.attrs = {}
     for name, column in variables.select_dtypes(exclude=["number", "bool", "category", "datetime"]).items():
-        known = column.dropna()
+        known = column.dropna().astype(object)
         words = known[pd.to_numeric(known, errors="coerce").isna()]
         if (
             len(words) < len(known) / 2

@@ -42,12 +42,16 @@ def unmarked(text: str) -> str:
     return _MARKS.sub("", text)
 
 
-def as_numbers(expression: str, evaluate: Callable[[str], np.ndarray]) -> str:
+def as_numbers(expression: str, evaluate: Callable[[str], Any]) -> str:
     """The expression with each aggregate written as its value."""
 
     def number(call: str) -> str:
-        values = evaluate(call)
-        return f"({float(values[0])!r})" if np.isfinite(values).all() and np.ptp(values) == 0 else call
+        value = np.asarray(evaluate(call))
+        if value.dtype.kind not in "biuf" or not np.isfinite(value).all():
+            return call
+        if not value.ndim:
+            return f"({float(value)!r})"
+        return f"np.array({value.tolist()})" if _QUANTILES.search(call) else call
 
     return _replaced(expression, number)
 

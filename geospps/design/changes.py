@@ -13,10 +13,11 @@ from data_adapters.errors import InputError
 from data_adapters.notes import Notes, listed
 from data_adapters.raster_reading import is_raster
 from geospps.design.class_names import Named, with_values
+from geospps.design.column_types import in_double
 from geospps.design.covariate import Covariate
 from geospps.design.distance import Distance
 from geospps.design.fitted_layers import FittedLayers
-from geospps.design.formula import evaluate, expression_variables, in_double
+from geospps.design.formula import evaluate, expression_variables
 from geospps.design.function_covariate import AXES, FunctionCovariate
 from geospps.design.layers import read_covariate
 from geospps.design.overlay import cell_values

@@ -11,8 +11,9 @@ import pandas as pd
 from data_adapters.errors import InputError
 from data_adapters.notes import Notes
 from geospps.design.aggregates import NOT_LOCAL, as_numbers, check_local, counts_rows
+from geospps.design.column_types import in_double
 from geospps.design.exact_cuts import NO_EXPOSURE, cut_polygons
-from geospps.design.formula import Formula, evaluate, expression_variables, in_double
+from geospps.design.formula import Formula, evaluate, expression_variables, value_of
 from geospps.design.model import Model, read_model
 from geospps.design.overlay import Overlay, overlay
 from geospps.design.rank import check_finite, orthonormal_basis
@@ -121,14 +122,18 @@ def design_of(model: Model, resolution: float | None, max_cells: int, notes: Not
 def offset_values(expression: str | None, table: pd.DataFrame) -> np.ndarray:
     if expression is None:
         return np.zeros(len(table))
-    return evaluate(expression, in_double(table[list(expression_variables(expression, table.columns))]))
+    return evaluate(expression, _used(expression, table))
+
+
+def _used(expression: str, table: pd.DataFrame) -> pd.DataFrame:
+    return table[list(expression_variables(expression, table.columns))]
 
 
 def _with_numbers(offset: str, cells: pd.DataFrame) -> str:
     """The offset with any mean or the like taken once, over the cells."""
     if offset in cells:
         return offset
-    fixed = as_numbers(offset, partial(offset_values, table=cells))
+    fixed = as_numbers(offset, lambda call: value_of(call, _used(call, cells)))
     check_local(partial(offset_values, fixed), cells, NOT_LOCAL.format(f"The offset {offset!r}"))
     return fixed
 

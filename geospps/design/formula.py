@@ -7,6 +7,7 @@ import warnings
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import formulaic
@@ -20,6 +21,7 @@ from data_adapters.notes import listed
 from data_adapters.sources import did_you_mean
 from geospps.design.aggregates import marked, unmarked
 from geospps.design.aliases import Aliased
+from geospps.design.column_types import in_double, used_as_whole
 from geospps.design.shares import alr
 
 FUNCTIONS = {"alr": alr, "sqrt": np.sqrt, "log1p": np.log1p}
@@ -79,33 +81,35 @@ def expression_variables(expression: str, available: Collection[str], noun: str 
 
 def evaluate(expression: str, table: pd.DataFrame, kind: type = float) -> np.ndarray:
     """The value of one Python expression in each row."""
-    from formulaic.utils.stateful_transforms import stateful_eval
-
-    check_comparisons(expression, table, {})
-    columns = {str(name): column for name, column in in_double(table).items()}
-    aliased = Aliased.of(expression, columns, is_function)
-    with explained(expression, aliased):
-        if expression in table.columns:
-            values = table[expression]
-        else:
-            names = {name: column for name, column in columns.items() if not is_function(name)}
-            names |= {alias: columns[name] for alias, name in aliased.aliases.items()}
-            names |= {**TRANSFORMS, **FUNCTIONS, "Q": columns.__getitem__}
-            values = stateful_eval(aliased.code, names, None, None, None)
+    values = value_of(expression, table)
+    with explained(expression, Aliased.of(expression, (), is_function)):
         return np.broadcast_to(np.asarray(values, dtype=kind), len(table)).copy()
 
 
-def in_double(table: pd.DataFrame) -> pd.DataFrame:
-    """The table as it is computed with. Rasters are kept in single precision, and whole numbers would overflow.
+def value_of(expression: str, table: pd.DataFrame) -> Any:
+    """The value of one Python expression in a table's columns, of whatever shape."""
+    from formulaic.utils.stateful_transforms import stateful_eval
 
-    Columns of 0 and 1 stay whole, for `&` and `|`.
-    """
-    kinds = {
-        name: float
-        for name, kind in table.dtypes.items()
-        if kind == np.float32 or (kind.kind in "iu" and not table[name].isin([0, 1]).all())
-    }
-    return table.astype(kinds) if kinds else table
+    if expression in table.columns:
+        return table[expression]
+    check_comparisons(expression, table, {})
+    aliased = Aliased.of(expression, [str(name) for name in table.columns], is_function)
+    with explained(expression, aliased):
+        whole = {aliased.name_of(name) for name in used_as_whole(aliased.code)}
+        columns = {str(name): column for name, column in in_double(table, whole).items()}
+        names = {name: column for name, column in columns.items() if not is_function(name)}
+        names |= {alias: columns[name] for alias, name in aliased.aliases.items()}
+        names |= {**TRANSFORMS, **FUNCTIONS, "Q": columns.__getitem__}
+        return stateful_eval(aliased.code, names, None, None, None)
+
+
+@lru_cache(maxsize=32)
+def whole_variables(formula: Formula) -> frozenset[str]:
+    """The variables that the formula uses as flags, codes or identifiers."""
+    aliased = formula.aliased
+    terms: Any = formulaic.Formula(aliased.code)
+    codes = (factor.expr for term in terms for factor in term.factors if factor.eval_method.value == "python")
+    return frozenset(aliased.name_of(name) for code in codes for name in used_as_whole(code))
 
 
 def check_comparisons(text: str, table: pd.DataFrame, classes: Mapping[str, Mapping[int, str]]) -> None:
@@ -127,12 +131,12 @@ def check_comparisons(text: str, table: pd.DataFrame, classes: Mapping[str, Mapp
 
 def _check_powers(aliased: Aliased, parsed: Any) -> None:
     """In a formula, the square of one term is its interaction with itself, which is that term again."""
-    for power in re.finditer(r"(?:\^|\*\*)\s*(\d+)(?![\w.])", aliased.code):
+    for power in re.finditer(r"(?:\^|\*\*)\s*(\()?\s*(\d+)(?(1)\s*\)|(?![\w.]))", aliased.code):
         without: Any = formulaic.Formula(aliased.code[: power.start()] + aliased.code[power.end() :])
         if set(without) == set(parsed):
             raise InputError(
                 f"The {power[0]} in {aliased.restore(aliased.code)!r} does nothing: a power must stand inside "
-                f"I(...), as in I(elev**{power[1]})."
+                f"I(...), as in I(elev**{power[2]})."
             )
 
 

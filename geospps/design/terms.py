@@ -12,15 +12,17 @@ import numpy as np
 import pandas as pd
 from formulaic.transforms import TRANSFORMS
 
+from data_adapters.errors import InputError
 from geospps.design.aggregates import LEARNT, NOT_LOCAL, check_local, learnt
+from geospps.design.column_types import in_double
 from geospps.design.formula import (
     FUNCTIONS,
     Formula,
     check_comparisons,
     explained,
     factor_variables,
-    in_double,
     is_function,
+    whole_variables,
 )
 
 Classes = Mapping[str, Mapping[int, str]]
@@ -41,10 +43,15 @@ class Terms:
         """`classes` names the codes of coded variables, so that terms read `C(landuse)[T.farm]`."""
         aliased = formula.aliased
         check_comparisons(formula.right, table, classes or {})
-        data, context = _namespace(formula, in_double(table), classes or {})
+        data, context = _namespace(formula, table, classes or {})
         with explained(formula.right, aliased):
             matrix = formulaic.model_matrix(formula.code, data, context=context, na_action="ignore")
         terms = cls(formula, matrix.model_spec, classes or {})
+        if empty := [term for term, at in terms.spec.term_indices.items() if not at]:
+            raise InputError(
+                f"The term {aliased.restore(str(empty[0]))!r} has only one class here, so nothing can be "
+                "compared: leave it out."
+            )
         if re.search(r"[({]", formula.right):
             check_local(terms.matrix, table, NOT_LOCAL.format(f"A term of {formula.right!r}"))
         return terms
@@ -80,7 +87,7 @@ class Terms:
         """A row for each row of the table. None is dropped: what cannot be computed is NaN or infinite."""
         matrix = np.empty((len(table), len(self.names)), order="F")
         for start in range(0, len(table), ROWS_AT_ONCE):
-            rows = in_double(table.iloc[start : start + ROWS_AT_ONCE])
+            rows = table.iloc[start : start + ROWS_AT_ONCE]
             data, context = _namespace(self.formula, rows, self.classes)
             with explained(self.formula.right, self.formula.aliased):
                 columns = self.spec.get_model_matrix(data, context=context)
@@ -92,19 +99,24 @@ def _namespace(
     formula: Formula, table: pd.DataFrame, classes: Classes
 ) -> tuple[pd.DataFrame, dict[str, Any]]:
     """The data and the context for formulaic. No column may hide a function of its name."""
-    table = table.reset_index(drop=True)
-    data = table[[name for name in formula.variables if not is_function(name)]]
-    aliased = {alias: table[name] for alias, name in formula.aliased.aliases.items()}
-    own = {"C": partial(_as_classes, classes), "Q": table.__getitem__, LEARNT: learnt}
-    return data, FUNCTIONS | own | aliased
+    table = in_double(table[list(formula.variables)], whole_variables(formula)).reset_index(drop=True)
+    columns = {name: table[name] for name in formula.variables}
+    coded = {name: column for name, column in columns.items() if classes.get(name) and not is_function(name)}
+    data = table[[name for name in columns if not is_function(name) and name not in coded]]
+    aliased = {alias: columns[name] for alias, name in formula.aliased.aliases.items()}
+    own = {"C": partial(_as_classes, classes, columns), "Q": columns.__getitem__, LEARNT: learnt}
+    return data, FUNCTIONS | own | coded | aliased
 
 
-def _as_classes(classes: Classes, data: Any, contrasts: Any = None, **options: Any) -> Any:
+def _as_classes(
+    classes: Classes, columns: Mapping[str, pd.Series], data: Any, contrasts: Any = None, **options: Any
+) -> Any:
     """formulaic's `C`, with codes shown as whole numbers, or by their names where they have some."""
     series = pd.Series(np.asarray(data)) if not isinstance(data, pd.Series) else data
     if series.dtype.kind != "f" or not (series % 1 == 0).all():
         return TRANSFORMS["C"](data, contrasts, **options)
-    names = classes.get(str(series.name), {})
+    # Codes that were computed, as in `landuse // 3`, no longer mean what the names say.
+    names = next((classes.get(name, {}) for name, column in columns.items() if column is data), {})
 
     def label(code: Any) -> Any:
         return names.get(int(code), str(int(code))) if names and isinstance(code, int | float) else code

@@ -5,6 +5,7 @@ from typing import Any
 
 import geopandas as gpd
 import numpy as np
+import pandas as pd
 import shapely
 from pyproj import CRS
 
@@ -66,7 +67,7 @@ class PointPattern:
             notes.warn(
                 f"Dropped {counted((~inside).sum(), 'event')} outside the window, of {len(xy):,} in {label}."
             )
-        self._fill(xy[inside], region, notes, layer.drop(columns=layer.geometry.name)[inside])
+        self._fill(xy[inside], region, notes, pd.DataFrame(layer).drop(columns=layer.geometry.name)[inside])
 
     @classmethod
     def _trusted(

@@ -130,18 +130,20 @@ def _likelihood(
 
 
 def _note_preference(preference: Preference, corrected: bool, notes: Notes) -> None:
-    side = "high" if preference.z > 0 else "low"
-    if not corrected:
-        notes.warn(
-            f"The sites look preferential: they favour {side} values (z = {preference.z:.1f}), so the map is "
-            f"likely too {side} between them. Pass sampling='tilt' to correct it, or 'isiw' if they "
-            "were laid out in tight clumps."
-        )
+    side, doubt = "high" if preference.z > 0 else "low", ""
     if preference.p_value > 0.05:
-        notes.add(
+        doubt = (
             f"Sites that cluster like these for reasons of their own could meet {side} values by chance "
             f"(p = {preference.p_value:.2f}). Correct the map only if the values may have guided where they are."
         )
+    if not corrected:
+        notes.warn(
+            f"The sites look preferential: they favour {side} values (z = {preference.z:.1f}), so the map "
+            f"{'may be' if doubt else 'is likely'} too {side} between them. Pass sampling='tilt' to correct it, "
+            f"or 'isiw' if they were laid out in tight clumps. {doubt}".strip()
+        )
+    elif doubt:
+        notes.add(doubt)
 
 
 def _test_preference(survey: Survey, surface: Surface, likelihood: Likelihood, notes: Notes) -> Preference:

@@ -117,7 +117,7 @@ def _response(expression: str, table: pd.DataFrame) -> np.ndarray:
     for name, column in table.items():
         if column.dtype.kind in "mM":
             raise InputError(f"The column {name!r} holds dates or times: convert it to numbers first.")
-        if len(text := column[column.notna() & pd.to_numeric(column, errors="coerce").isna()]):
+        if len(text := column[column.notna() & pd.to_numeric(column.astype(object), errors="coerce").isna()]):
             raise InputError(
                 f"The column {name!r} is not a number in {counted(len(text), 'row')}, such as "
                 f"{listed(text.unique(), most=3)}: replace these with numbers, or leave them empty."

@@ -29,7 +29,7 @@ def export_folder(
 ) -> Path:
     """Write the maps with their styles and project, the tables, the summary and the report: all, or none."""
     layers = on_one_scale(layers)
-    with staged(folder, replaces_export=True) as scratch:
+    with staged(folder, export_notes=summary._notes) as scratch:
         for layer in layers:
             write_map(layer, scratch)
         for name, table in tables.items():

@@ -15,6 +15,7 @@ class Summary(str):
 
     _html: str
     _title: str
+    _notes: Sequence[str]
 
     def as_text(self) -> str:
         """The plain text."""
@@ -36,7 +37,7 @@ def summarize(
 ) -> Summary:
     cells = None if table is None or table.empty else _cells(table)
     summary = Summary(_text(title, facts, cells, notes))
-    summary._title, summary._html = title, _html(title, facts, cells, notes)
+    summary._title, summary._notes, summary._html = title, notes, _html(title, facts, cells, notes)
     return summary
 
 

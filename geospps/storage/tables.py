@@ -33,7 +33,7 @@ def _frame(values: list[Any], columns: pd.Index, index: pd.Index, attrs: Fields)
 
 
 def _layer(geometry: Any, **fields: Any) -> gpd.GeoDataFrame:
-    layer = gpd.GeoDataFrame(_frame(**fields), geometry=geometry)
+    layer = gpd.GeoDataFrame(_frame(**fields), geometry=geometry if geometry in fields["columns"] else None)
     layer.attrs = fields["attrs"]
     return layer
 

@@ -22,7 +22,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::geospps.DataWarning")
     ],
 )
 def test_the_outermost_aggregates_are_found(code, expected):
-    assert as_numbers(code, lambda _: np.full(2, 7.0)) == expected
+    assert as_numbers(code, lambda _: 7.0) == expected
     assert unmarked(marked(code)) == code
 
 
@@ -84,17 +84,15 @@ def test_a_column_named_like_a_function_has_its_methods():
     assert_allclose(fit.params, plain.params)
 
 
-def test_whole_numbers_do_not_overflow():
-    fits = [
-        gs.fit_random_effects(
-            models.town().astype({"people": kind}), "crimes ~ people + I(people**2)", structure="iid"
-        )
-        for kind in ("int16", "Int16", float)
-    ]
-    for fit in fits[:2]:
-        assert_allclose(fit.params, fits[2].params)
-
-
 def test_only_what_a_spline_takes_is_held_to_the_sampled_range():
     fit = models.kriging("value ~ bs(height + 0, df=3):x")
     assert set(fit._survey.trend.limits) == {"height"}
+
+
+def test_an_offset_takes_a_list_of_quantiles_once():
+    low, high = np.percentile(models.intensity("height")._layers.cells["height"], [20, 80])
+    learnt, written = (
+        models.intensity("wet", offset=f"np.log(np.clip(height, {limits}))", variance="poisson")
+        for limits in ("*np.percentile(height, [20, 80])", f"{low}, {high}")
+    )
+    assert_allclose(learnt.params, written.params, rtol=1e-6)

@@ -114,3 +114,22 @@ def test_what_is_no_folder_is_refused(study, tmp_path):
         with pytest.raises(gs.InputError, match="folder"):
             study.clean.export(folder)
     assert contents(tmp_path) == {"file": b"mine"}
+
+
+def test_saved_edits_to_a_layer_that_is_still_open_survive(study, tmp_path):
+    study.clean.export(tmp_path)
+    with closing(sqlite3.connect(tmp_path / "window.gpkg")) as database:
+        database.executescript("PRAGMA journal_mode = WAL; CREATE TABLE mine (remark TEXT)")
+        with pytest.raises(gs.InputError, match=r"'window.gpkg'.*made or changed"):
+            study.clean.export(tmp_path)
+
+
+@pytest.mark.parametrize(("read", "tiles"), [(str, False), (gs.read_raster, False), (str, 16)])
+def test_a_fit_does_not_export_over_the_export_that_it_was_made_from(study, tmp_path, read, tiles):
+    before = contents(folder := study.clean.export(tmp_path / "out"))
+    layers = {"last": read(folder / "intensity.tif")}
+    fit = gs.fit_intensity(study.clean.pattern, "np.log(last)", layers, variance="poisson", tiles=tiles)
+    with pytest.raises(gs.InputError, match=r"'intensity.tif' this fit was made from"):
+        fit.export(folder)
+    assert contents(folder) == before
+    assert set(contents(fit.export(tmp_path / "next"))) == set(contents(study.clean.export(folder)))
