@@ -46,7 +46,8 @@ def k_envelope(
     radii = np.linspace(0, reach, DISTANCES + 1)[1:]
     jobs = (delayed(_simulated_k)(model, clustering, radii, each) for each in random.spawn(simulations))
     simulated = progress(in_parallel(jobs), "Simulating", simulations)
-    roots = np.sqrt([_scaled_k(pattern, at_events[kept] * share, model, radii), *simulated])
+    observed = _scaled_k(pattern, at_events[kept] * share, model, radii) + clustering.repeats
+    roots = np.sqrt([observed, *simulated])
     # The observed curve counts in the mean and the spread, so that all the curves are exchangeable.
     centre, spread = roots.mean(axis=0), np.maximum(roots.std(axis=0), 1e-12 * reach)
     deviations = (np.abs(roots - centre) / spread).max(axis=1)
@@ -85,9 +86,10 @@ def _simulated_k(
     model: Scatter, clustering: Clustering, radii: np.ndarray, random: np.random.Generator
 ) -> np.ndarray:
     xy = model.clustered(clustering, random)
-    return _scaled_k(
+    k = _scaled_k(
         PointPattern._trusted(xy, model.window), model.intensity[model.cells.find(xy)], model, radii
     )
+    return np.maximum(k + clustering.unmatched_k(radii), 0)
 
 
 def _scaled_k(pattern: PointPattern, intensity: np.ndarray, model: Scatter, radii: np.ndarray) -> np.ndarray:

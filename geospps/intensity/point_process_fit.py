@@ -84,7 +84,8 @@ class PointProcessFit(ModelledIntensity, CoefficientFit):
     def simulate(self, *, seed: Seed = 0) -> PointPattern:
         """A new pattern from the fitted intensity, clustered as the fit's variance says.
 
-        The bootstrap has no model of its own, and uses that of "auto". No location is repeated.
+        The bootstrap has no model of its own, and uses that of "auto". Events that share an address become a
+        tight cluster: no location is repeated.
         """
         scatter = self._scatter
         return PointPattern._trusted(

@@ -5,12 +5,13 @@ of both. Their heights are fitted to the residual counts by generalised least sq
 the heights gives each coefficient its degrees of freedom.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from data_adapters.notes import Notes, significant
+from geospps.variance.bins import site_sizes
 from geospps.variance.residual_moments import ResidualMoments
 from geospps.variance.score import Score
 from geospps.variance.strategy import (
@@ -21,6 +22,7 @@ from geospps.variance.strategy import (
     Variance,
     check_window_size,
     note_repeats,
+    within_radii,
 )
 
 REWEIGHTINGS = 4
@@ -34,17 +36,23 @@ DEGREES_FACTOR, FEWEST_DEGREES = 3, 15
 # Snapping to addresses leaves a hole in g. Scales up to this many spacings of the sites may be negative to fill it.
 HOLE_SPACINGS = 1.0
 REPEATS_FOR_HOLE = 0.02
+# Simulated events of one address lie within about this share of the shortest scale.
+ADDRESS_SCALE = 0.1
 # The reach holds this share of the integral of g − 1, as the cluster range of a Cox process does.
 REACH_SHARE = 0.8
 
 
 @dataclass(frozen=True, eq=False)
 class Mixture:
-    """The fitted `heights` of the Gaussians of `moments`, and their `covariance`."""
+    """The fitted `heights` of the Gaussians of `moments`, and their `covariance`.
+
+    `repeats` is what events that were snapped to one location add to K.
+    """
 
     moments: ResidualMoments
     heights: np.ndarray
     covariance: np.ndarray
+    repeats: float = 0.0
 
     @property
     def cluster_range(self) -> float:
@@ -64,11 +72,17 @@ class Mixture:
 
     def process(self) -> Clustering:
         """Independent Thomas processes that have this pair correlation when laid over one another."""
-        used = self.heights > 0
-        roots = np.sqrt((self.heights * self.moments.masses)[used])
-        scales = self._scales[used] / np.sqrt(2)
+        scales, masses = self._scales, self.heights * self.moments.masses
+        if self.repeats:
+            scales, masses = np.append(ADDRESS_SCALE * scales.min(), scales), np.append(self.repeats, masses)
+        kept = _without_holes(scales, masses) if (masses < 0).any() else masses
+        roots, spreads = np.sqrt(kept[kept > 0]), scales[kept > 0] / np.sqrt(2)
         return Clustering(
-            thomas=[(root / roots.sum(), roots.sum() ** -2, s) for root, s in zip(roots, scales, strict=True)]
+            thomas=[
+                (root / roots.sum(), roots.sum() ** -2, s) for root, s in zip(roots, spreads, strict=True)
+            ],
+            repeats=self.repeats,
+            unmatched=[(mass, scale) for mass, scale in zip(masses - kept, scales, strict=True) if mass],
         )
 
     @property
@@ -80,6 +94,17 @@ class Mixture:
         r = np.append(0, np.geomspace(self._scales.min(), 3 * self._scales.max(), 1000))
         profile = np.abs(np.exp(-((r[:, None] / self._scales) ** 2) / 2) @ weights)
         return float(r[profile > level * profile.max()].max(initial=0))
+
+
+def _without_holes(scales: np.ndarray, masses: np.ndarray) -> np.ndarray:
+    """The masses of zero or more whose √K is nearest to that of these. No cluster process has a hole."""
+    from scipy.optimize import nnls
+
+    r = np.geomspace(scales.min(), 3 * scales.max(), 200)
+    within = within_radii(r, scales)
+    excess = within @ masses
+    weights = (np.pi * r**2 + np.maximum(excess, 0)) ** -0.5
+    return nnls(within * weights[:, None], excess * weights, maxiter=100 * len(scales))[0]
 
 
 _MIXTURES: WeakKeyDictionary[Score, Mixture] = WeakKeyDictionary()
@@ -107,7 +132,7 @@ class Multiscale(Variance):
                 if score.repeats_part.any()
                 else "Poisson (no clustering found)"
             )
-            return FittedVariance("auto", description, middle, _notes=notes)
+            return FittedVariance("auto", description, middle, _notes=notes, _clustering=mixture.process())
         _check_window(score, mixture, notes)
         slopes = score.variances(mixture.moments.middles)
         noise = np.einsum("ki,kl,li->i", slopes, mixture.covariance, slopes)
@@ -139,7 +164,12 @@ def _fit_mixture(score: Score) -> Mixture:
     moments, sites = ResidualMoments.of(score), len(score.pattern._sites[0])
     snapped = sites < (1 - REPEATS_FOR_HOLE) * len(score.pattern)
     signed = snapped & (moments.scales <= HOLE_SPACINGS * np.sqrt(score.pattern.window.area / sites))
-    return fit_heights(moments, signed)
+    return replace(fit_heights(moments, signed), repeats=_repeats_in_k(score) if snapped else 0.0)
+
+
+def _repeats_in_k(score: Score) -> float:
+    sizes, intensity = site_sizes(score), score.event_intensity[score.pattern._sites[0]]
+    return float(np.sum(sizes * (sizes - 1) / intensity**2)) / score.pattern.window.area
 
 
 def fit_heights(moments: ResidualMoments, signed: np.ndarray) -> Mixture:

@@ -22,11 +22,25 @@ class Clustering:
     """A process to simulate from. With neither field, events are independent.
 
     `thomas` holds the share of the events, the parent intensity and the scale of each kind of cluster;
-    `cox` is the variance and the scale of a Gaussian field.
+    `cox` is the variance and the scale of a Gaussian field. The clusters stand in for repeated locations too, as far
+    as those add `repeats` to K. They cannot leave holes, so the fitted g has `unmatched` Gaussians besides, each
+    a mass and a scale.
     """
 
     thomas: Sequence[tuple[float, float, float]] = ()
     cox: tuple[float, float] | None = None
+    repeats: float = 0.0
+    unmatched: Sequence[tuple[float, float]] = ()
+
+    def unmatched_k(self, radii: np.ndarray) -> np.ndarray:
+        """The fitted K less that of this process."""
+        masses, scales = np.reshape(self.unmatched, (-1, 2)).T
+        return within_radii(radii, scales) @ masses
+
+
+def within_radii(radii: np.ndarray, scales: np.ndarray) -> np.ndarray:
+    """The share of each Gaussian's mass within each radius."""
+    return -np.expm1(-((radii[:, None] / scales) ** 2) / 2)
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -43,6 +43,23 @@ def test_clusters_leave_the_poisson_envelope_and_not_their_own():
     assert clustered.with_variance("auto").k_envelope(simulations=39, max_events=600).attrs["p_value"] > 0.05
 
 
+def test_the_envelope_of_events_at_addresses_lies_close_around_their_k():
+    from scipy.spatial import KDTree
+
+    random, ratios, p_values = np.random.default_rng(0), [], []
+    for _ in range(5):
+        addresses = random.random((300, 2))
+        xy = addresses[KDTree(addresses).query(random.random((500, 2)))[1]]
+        table = fit(gs.PointPattern(xy, SQUARE), "1", "auto").k_envelope(simulations=39)
+        repeats = (np.sum((xy[:, None] == xy).all(axis=2)) - 500) / 500**2
+        plain = gs.k_function(gs.PointPattern(xy, SQUARE), table.index.to_numpy())
+        np.testing.assert_allclose(table["observed"], np.ravel(plain) + repeats, rtol=0.01)
+        ratios.append(table["simulated"] / table["observed"])
+        p_values.append(table.attrs["p_value"])
+    np.testing.assert_allclose(np.mean(ratios, axis=0), 1, atol=0.1)
+    assert np.median(p_values) > 0.2
+
+
 def test_the_scores_are_scikit_learns_auc_and_a_plain_share(forest, forest_fit):
     ground = forest_fit.predict(resolution=2.5).values.ravel()
     at_trees = forest_fit.predict(forest[0])
