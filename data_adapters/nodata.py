@@ -28,6 +28,9 @@ def without_codes(table: pd.DataFrame, label: str, notes: Notes, spare: Collecti
 
     if table.columns.has_duplicates:
         return table
+    numbers = (column.array for _, column in table.items() if column.dtype.kind in "if")
+    if not any((values < HIGHEST_IN_TABLES).any() for values in numbers):
+        return table
     table = blank_census_codes(table, label, notes)
     blanked: dict[Any, tuple[float, int]] = {}
     for name, column in table.select_dtypes("number").items():

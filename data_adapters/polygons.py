@@ -72,9 +72,11 @@ def read_polygons(
     if not kept.all():
         notes.warn(f"Dropped {counted((~kept).sum(), 'feature')} of {label} with no area.")
     polygons = origin[kept].copy()
-    polygons[origin.geometry.name] = gpd.array.from_shapely(shapes[kept], crs=origin.crs)
-    check_degrees(tuple(polygons.total_bounds), polygons.crs, label)
-    check_not_degrees(tuple(polygons.total_bounds), polygons.crs, label)
+    if (invalid | mixed).any():
+        polygons[origin.geometry.name] = gpd.array.from_shapely(shapes[kept], crs=origin.crs)
+    bounds = tuple(polygons.total_bounds)
+    check_degrees(bounds, polygons.crs, label)
+    check_not_degrees(bounds, polygons.crs, label)
     return with_notes(polygons, origin, notes)
 
 

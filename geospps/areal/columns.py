@@ -82,7 +82,7 @@ def variables_of(table: pd.DataFrame, formula: Formula) -> pd.DataFrame:
     """The formula's columns. Numbers held as text would silently become one class each."""
     if absent := [name for name in formula.variables if name not in table.columns]:
         raise InputError(f"These areas lack the column {listed(absent)}, which the formula needs.")
-    variables = pd.DataFrame(table[list(formula.variables)]).reset_index(drop=True).infer_objects()
+    variables = pd.DataFrame(table)[list(formula.variables)].reset_index(drop=True).infer_objects()
     variables.attrs = {}
     for name, column in variables.select_dtypes(exclude=["number", "bool", "category", "datetime"]).items():
         known = column.dropna().astype(object)

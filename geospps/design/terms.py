@@ -102,7 +102,8 @@ def _namespace(
     table = in_double(table[list(formula.variables)], whole_variables(formula)).reset_index(drop=True)
     columns = {name: table[name] for name in formula.variables}
     coded = {name: column for name, column in columns.items() if classes.get(name) and not is_function(name)}
-    data = table[[name for name in columns if not is_function(name) and name not in coded]]
+    apart = [name for name in columns if is_function(name) or name in coded]
+    data = table.drop(columns=apart) if apart else table
     aliased = {alias: columns[name] for alias, name in formula.aliased.aliases.items()}
     own = {"C": partial(_as_classes, classes, columns), "Q": columns.__getitem__, LEARNT: learnt}
     return data, FUNCTIONS | own | coded | aliased

@@ -145,10 +145,11 @@ def _doubt_far_links(edges: Edges, shapes: np.ndarray, notes: Notes) -> None:
     """A graph of areas that were since sorted and renumbered still matches their index, and joins them at random."""
     if edges.size < _FEWEST_TO_DOUBT or not 0 < len(edges) < edges.size**2 / 8:
         return
-    centres = centres_of(shapes)
-    mean_square = np.average((edges.differences(centres) ** 2).sum(axis=1), weights=edges.weights)
+    west, south, east, north = shapely.bounds(shapes).T
+    x, y = (west + east) / 2, (south + north) / 2
+    mean_square = np.average(edges.differences(x) ** 2 + edges.differences(y) ** 2, weights=edges.weights)
     # Two areas taken at random are twice the variance apart.
-    if mean_square > centres.var(axis=0).sum():
+    if mean_square > x.var() + y.var():
         notes.warn(
             "The graph's neighbours are about as far apart as any two areas. If the areas were sorted or "
             "renumbered since it was built, build it again."
