@@ -5,6 +5,9 @@ from dataclasses import replace
 
 from data_adapters.maps.layers import MapLayer, VectorMap
 
+# More would cover the very places where the map is highest.
+MOST_POINTS_SHOWN = 5000
+
 
 def stacked(layers: Sequence[MapLayer]) -> list[tuple[MapLayer, bool]]:
     """Each layer and whether it is shown, the lowest first, given the main map first.
@@ -16,7 +19,8 @@ def stacked(layers: Sequence[MapLayer]) -> list[tuple[MapLayer, bool]]:
     points = [layer for layer in vectors if layer.holds_points]
     outlines = [layer for layer in vectors if layer.column is None and not layer.holds_points]
     hidden = [(layer, False) for layer in reversed(others) if layer not in (*points, *outlines)]
-    return [(main, True), *hidden, *((layer, True) for layer in (*outlines, *points))]
+    dots = [(layer, len(layer.frame) <= MOST_POINTS_SHOWN) for layer in points]
+    return [(main, True), *hidden, *((layer, True) for layer in outlines), *dots]
 
 
 def on_one_scale(layers: Sequence[MapLayer]) -> list[MapLayer]:

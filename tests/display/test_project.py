@@ -27,6 +27,7 @@ LAYERS = {
     "random_effects": "baseline.gpkg residuals.gpkg rate.tif *areas.gpkg",
     "density": "*events.gpkg *window.gpkg intensity_se.tif *intensity.tif",
     "kriging": "*samples.gpkg *window.gpkg prediction_se.tif correction.tif *prediction.tif",
+    "crowded": "events.gpkg *window.gpkg intensity_se.tif *intensity.tif",
     "no_crs": "*events.gpkg *window.gpkg intensity_se.tif *intensity.tif",
     "own_crs": "*events.gpkg *window.gpkg intensity_se.tif *intensity.tif",
 }
@@ -36,6 +37,7 @@ LAYERS = {
 def fits():
     events, window = models.events(), gpd.GeoSeries([models.OUTLINE], crs=models.CRS)
     return {name: models.fitted(name) for name in models.MAKERS} | {
+        "crowded": gs.fit_density(gs.simulate.poisson(0.012, window), bandwidth=60),
         "no_crs": gs.fit_density(gs.PointPattern(events.xy, models.OUTLINE), bandwidth=60),
         "own_crs": gs.fit_density(gs.PointPattern(events.points, window.to_crs(OWN_CRS)), bandwidth=200),
     }
