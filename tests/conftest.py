@@ -13,6 +13,15 @@ settings.register_profile("seeded", derandomize=True, database=None, deadline=No
 settings.load_profile("seeded")
 
 
+@pytest.hookimpl(wrapper=True)
+def pytest_cmdline_main(config):
+    """The whole suite runs in two processes, unless `-n` says otherwise."""
+    whole = config.args_source == config.ArgsSource.TESTPATHS and not hasattr(config, "workerinput")
+    if whole and getattr(config.option, "numprocesses", 0) is None and not config.option.usepdb:
+        config.option.numprocesses, config.option.dist = 2, "loadfile"
+    return (yield)
+
+
 @pytest.fixture(autouse=True)
 def no_bars(monkeypatch):
     """What a test prints must not depend on the speed of the machine."""
