@@ -91,7 +91,7 @@ class DensityFit(IntensityMap):
         if resolution is not None and positive("resolution", resolution) < self._grid.width:
             cells = Cells.inside(choose_grid((), window, resolution, max_cells), window.polygon)
             return Surface(window, cells), self._smooth(cells, errors)
-        values = self._smooth(self._cells, errors) if errors else self._intensity
+        values = self._errors if errors else self._intensity
         surface, means = Surface(window, self._cells).regrid(values[:, None], resolution, max_cells)
         return surface, means[:, 0]
 
@@ -114,6 +114,10 @@ class DensityFit(IntensityMap):
     @cached_property
     def _intensity(self) -> np.ndarray:
         return self._smooth(self._cells, errors=False)
+
+    @cached_property
+    def _errors(self) -> np.ndarray:
+        return self._smooth(self._cells, errors=True)
 
     def _title(self) -> str:
         return "Kernel intensity"

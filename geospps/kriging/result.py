@@ -157,7 +157,7 @@ class KrigingFit(CoefficientFit):
 
     def plot_correction(self, ax: Any = None) -> Any:
         """Draw how the correction for sampling changed the map, and return the matplotlib axes."""
-        return draw([self._correction_map(), *self._survey_maps()], ax)
+        return draw([self._correction_map, *self._survey_maps()], ax)
 
     @property
     def _terms(self) -> Terms:
@@ -218,8 +218,8 @@ class KrigingFit(CoefficientFit):
         samples = for_export(results, self._survey.attributes, checked.geometry.to_numpy(), checked.crs)
         return [
             RasterMap("prediction", self.predict()),
-            RasterMap("prediction_se", self.predict_se(), "magma"),
-            *([self._correction_map()] if self._correction else []),
+            self._error_map,
+            *([self._correction_map] if self._correction else []),
             self._survey.window._map(),
             VectorMap("samples", samples, "observed", self._survey.response),
         ]
@@ -228,7 +228,7 @@ class KrigingFit(CoefficientFit):
         return [RasterMap("prediction", self.predict()), *self._survey_maps()]
 
     def _panels(self) -> list[Panel]:
-        errors = [RasterMap("prediction_se", self.predict_se(), "magma"), *self._survey_maps()]
+        errors = [self._error_map, *self._survey_maps()]
         panels = [
             Panel(
                 "Variogram",
@@ -249,6 +249,11 @@ class KrigingFit(CoefficientFit):
         caption = "How far the correction for preferential sites moved the map: red is up, and blue down."
         return panels + [Panel("Correction", caption, self.plot_correction)] * bool(self._correction)
 
+    @cached_property
+    def _error_map(self) -> RasterMap:
+        return RasterMap("prediction_se", self.predict_se(), "magma")
+
+    @cached_property
     def _correction_map(self) -> RasterMap:
         return RasterMap("correction", self.predict_correction(), "RdBu_r", 0.0)
 
