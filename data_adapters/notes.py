@@ -2,7 +2,7 @@
 
 import sys
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 from data_adapters.errors import DataWarning
@@ -50,6 +50,11 @@ def listed(names: Iterable[object], most: int = 8) -> str:
     quoted = [repr(str(name)) for name in names]
     rest = f" and {len(quoted) - most:,} more" if len(quoted) > most else ""
     return ", ".join(quoted[:most]) + rest
+
+
+def numbered(names: Sequence[str]) -> list[str]:
+    """Tell apart the names that repeat, by their place in the list: "a (1)", "b", "a (3)"."""
+    return [name if names.count(name) == 1 else f"{name} ({n})" for n, name in enumerate(names, 1)]
 
 
 def _depth_of_user_code() -> int:

@@ -7,6 +7,7 @@ import geopandas as gpd
 import numpy as np
 from pyproj import CRS
 
+from data_adapters.crs import Bounds
 from data_adapters.maps.class_colors import ClassColors
 from data_adapters.maps.colors import ColorScale
 from data_adapters.raster import Raster
@@ -30,6 +31,10 @@ class RasterMap:
     @property
     def crs(self) -> CRS | None:
         return self.raster.crs
+
+    @property
+    def bounds(self) -> Bounds:
+        return self.raster.bounds
 
     @property
     def legend(self) -> str:
@@ -61,6 +66,10 @@ class VectorMap:
     @property
     def crs(self) -> CRS | None:
         return self.frame.crs
+
+    @property
+    def bounds(self) -> Bounds:
+        return tuple(self.frame.total_bounds)
 
     @property
     def holds_points(self) -> bool:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from data_adapters.maps.layers import MapLayer, RasterMap
+from data_adapters.maps.layers import MapLayer
 from data_adapters.maps.static import draw
 
 # The least and the most height of a map's figure, as a share of its width.
@@ -19,10 +19,7 @@ def map_picture(layers: Sequence[MapLayer], description: str, inches: float, dpi
     """An `<img>` of the layers, the first at the bottom, in a figure of this width."""
     from matplotlib.figure import Figure
 
-    first = layers[0]
-    west, south, east, north = (
-        first.raster.bounds if isinstance(first, RasterMap) else first.frame.total_bounds
-    )
+    west, south, east, north = layers[0].bounds
     proportion = np.clip(0.75 * (north - south) / (east - west) + 0.1, *PROPORTIONS)
     figure = Figure(figsize=(inches, inches * proportion))
     draw(layers, figure.add_subplot())

@@ -70,9 +70,7 @@ def _add_crs(parent: Element, crs: CRS | None) -> None:
 
 
 def _view(layers: Sequence[MapLayer]) -> dict[str, str]:
-    main = layers[0]
-    bounds = main.raster.bounds if isinstance(main, RasterMap) else main.frame.total_bounds
-    low, high = np.reshape(bounds, (2, 2))
+    low, high = np.reshape(layers[0].bounds, (2, 2))
     corners = np.r_[low - MARGIN * (high - low), high + MARGIN * (high - low)]
     return dict(zip(("xmin", "ymin", "xmax", "ymax"), map(repr, corners.tolist()), strict=True))
 

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from data_adapters.errors import InputError
+from data_adapters.notes import numbered
 from geospps.checking.sentences import Steps
 from geospps.results.coefficients import Coefficients, level
 from geospps.results.forest import ratio_forest
@@ -27,10 +28,7 @@ def named_fits(fits: Any) -> dict[str, Any]:
     else:
         members = list(fits) if isinstance(fits, list | tuple) else [fits]
         titles = [fit._title() if hasattr(fit, "_title") else "" for fit in members]
-        named = {
-            title if titles.count(title) == 1 else f"{title} ({number})": fit
-            for number, (title, fit) in enumerate(zip(titles, members, strict=True), 1)
-        }
+        named = dict(zip(numbered(titles), members, strict=True))
     if not named or not all(hasattr(fit, "rate_ratios") for fit in named.values()):
         raise InputError(
             "Pass results of fit_areal or fit_random_effects: a list, or a dict of names to fits."

@@ -8,7 +8,7 @@ import pandas as pd
 from joblib import delayed
 
 from data_adapters.errors import InputError
-from data_adapters.notes import Notes, listed
+from data_adapters.notes import Notes, listed, numbered
 from geospps.checking.cross_validation import Folds, held_out_scores
 from geospps.choices import Seed, generator, whole
 from geospps.geometry.pattern import PointPattern
@@ -85,11 +85,7 @@ def _named(fits: Any, models: Any) -> dict[str, IntensityFit]:
             )
     if isinstance(fits, Mapping):
         return dict(fits)
-    names = [fit._terms.formula.right for fit in models]
-    return {
-        name if names.count(name) == 1 else f"{name} ({n})": fit
-        for n, (name, fit) in enumerate(zip(names, models, strict=True), 1)
-    }
+    return dict(zip(numbered([fit._terms.formula.right for fit in models]), models, strict=True))
 
 
 def _same_events(one: PointPattern, other: PointPattern) -> bool:

@@ -11,7 +11,6 @@ import pandas as pd
 from data_adapters.errors import InputError
 from data_adapters.notes import Notes
 from geospps.design.aggregates import NOT_LOCAL, as_numbers, check_local, counts_rows
-from geospps.design.column_types import in_double
 from geospps.design.exact_cuts import NO_EXPOSURE, cut_polygons
 from geospps.design.formula import Formula, evaluate, expression_variables, value_of
 from geospps.design.model import Model, read_model
@@ -184,7 +183,7 @@ def learn_terms(
         beyond = events[(events[name] < cells[name].min()) | (events[name] > cells[name].max())]
         if len(beyond):
             parts.append(beyond.iloc[[beyond[name].argmin(), beyond[name].argmax()]])
-    table = pd.concat(map(in_double, parts), ignore_index=True) if len(parts) > 1 else in_double(parts[0])
+    table = pd.concat(parts, ignore_index=True) if len(parts) > 1 else parts[0]
     return Terms.learn(formula, table, classes)
 
 

@@ -64,7 +64,7 @@ class Terms:
     def columns_by_term(self) -> dict[str, list[str]]:
         """The names of each term's columns, the intercept apart."""
         restore, names = self.formula.aliased.restore, self.names
-        terms = {term: at for term, at in self.spec.term_indices.items() if term.degree and at}
+        terms = {term: at for term, at in self.spec.term_indices.items() if term.degree}
         return {restore(str(term)): [names[position] for position in at] for term, at in terms.items()}
 
     def variables_by_term(self) -> dict[str, set[str]]:

@@ -31,11 +31,21 @@ def maximize_poisson(events: Rows, nodes: Rows, areas: np.ndarray) -> np.ndarray
     """Maximise Σ log λ(event) − Σ area · λ(node): Guan and Loh (2007), eq. 1."""
     step = len(areas) // NODES_FOR_START
     start = rough_start(events, nodes[::step], areas[::step] * step) if step >= 4 else None
+    return maximize_with_fallback(events, partial(integral, nodes, areas), start, nodes, areas)
+
+
+def maximize_with_fallback(
+    events: Rows,
+    expand_integral: Callable[[np.ndarray], Expansion],
+    start: np.ndarray | None,
+    nodes: Rows,
+    areas: np.ndarray,
+) -> np.ndarray:
+    """From `start` if there is one and it leads to a maximum; else from a constant on these nodes."""
     if start is not None:
         with suppress(NoMaximum):
-            return maximize_given_integral(events, partial(integral, nodes, areas), start)
-    start = constant_start(len(events.matrix), nodes, areas)
-    return maximize_given_integral(events, partial(integral, nodes, areas), start)
+            return maximize_given_integral(events, expand_integral, start)
+    return maximize_given_integral(events, expand_integral, constant_start(len(events.matrix), nodes, areas))
 
 
 def maximize_given_integral(

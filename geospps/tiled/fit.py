@@ -1,7 +1,6 @@
 """Intensity regression tile by tile. Each pass reads every tile again and keeps only sums."""
 
 from collections.abc import Mapping
-from contextlib import suppress
 from functools import partial
 
 import numpy as np
@@ -25,9 +24,8 @@ from geospps.intensity.likelihood import (
     Expansion,
     NoMaximum,
     added_up,
-    constant_start,
     integral,
-    maximize_given_integral,
+    maximize_with_fallback,
     rough_start,
 )
 from geospps.intensity.quadrature import midpoint_error
@@ -139,11 +137,8 @@ def _maximize(
     def over_tiles(coefficients: np.ndarray) -> Expansion:
         return added_up(plan.each("Newton step", partial(_integrate_tile, terms, basis, coefficients)))
 
-    if (start := rough_start(events, sampled, areas)) is not None:
-        with suppress(NoMaximum):
-            return maximize_given_integral(events, over_tiles, start)
     try:
-        return maximize_given_integral(events, over_tiles, constant_start(len(events.matrix), sampled, areas))
+        return maximize_with_fallback(events, over_tiles, rough_start(events, sampled, areas), sampled, areas)
     except NoMaximum as runaway:
         raise runaway_error(runaway, terms.names, sampled.matrix, basis) from None
 

@@ -56,12 +56,7 @@ class Bins:
         """The count less what is expected, had the fit set its score to zero on these bins."""
         left_over = self.score.event_rows.sum(axis=0) - self.fields.sum(axis=(1, 2))
         step = np.linalg.solve(self.score.poisson_part, left_over)
-        return self.site_sums(site_sizes(self.score)) - self.expected - np.tensordot(step, self.fields, 1)
-
-
-def site_sizes(score: Score) -> np.ndarray:
-    """The number of events at each distinct location."""
-    return np.bincount(score.pattern._sites[1]).astype(float)
+        return self.site_sums(self.score.site_sizes) - self.expected - np.tensordot(step, self.fields, 1)
 
 
 def ratios(sums: np.ndarray, weights: np.ndarray) -> np.ndarray:

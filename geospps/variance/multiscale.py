@@ -11,7 +11,6 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from data_adapters.notes import Notes, significant
-from geospps.variance.bins import site_sizes
 from geospps.variance.residual_moments import ResidualMoments
 from geospps.variance.score import Score
 from geospps.variance.strategy import (
@@ -168,7 +167,7 @@ def _fit_mixture(score: Score) -> Mixture:
 
 
 def _repeats_in_k(score: Score) -> float:
-    sizes, intensity = site_sizes(score), score.event_intensity[score.pattern._sites[0]]
+    sizes, intensity = score.site_sizes, score.event_intensity[score.pattern._sites[0]]
     return float(np.sum(sizes * (sizes - 1) / intensity**2)) / score.pattern.window.area
 
 

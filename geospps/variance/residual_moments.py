@@ -15,7 +15,7 @@ from scipy.special import erf
 
 from geospps.geometry.grid import Grid
 from geospps.products import weighted_products
-from geospps.variance.bins import Bins, ratios, site_sizes
+from geospps.variance.bins import Bins, ratios
 from geospps.variance.score import Score
 from geospps.variance.short_range import is_rough, smoothed_products, within_bins
 
@@ -102,7 +102,7 @@ class ResidualMoments:
 
 def _before_fitting(finest: Bins, bins: Bins, scales: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Each rᵀG r without the pairs that share a site, and its mean under each G if the intensity were known."""
-    (down, across), sizes = _profiles(scales, bins.grid), site_sizes(bins.score)
+    (down, across), sizes = _profiles(scales, bins.grid), bins.score.site_sizes
     at_zero = down[:, 0] * across[:, 0]
     squares = np.sum(down @ _lag_products(bins.residual) * across, axis=1) - at_zero * (sizes @ sizes)
     by_lag = down[:, None] * down, _lag_products(bins.expected), across[:, None] * across
@@ -118,7 +118,7 @@ def _absorption(
 
     That is a large share only at long range, so the coarse bins do for every scale.
     """
-    score, sizes, count = coarse.score, site_sizes(coarse.score), len(coarse.fields)
+    score, sizes, count = coarse.score, coarse.score.site_sizes, len(coarse.fields)
     fields, inverse = coarse.fields.reshape(count, -1), np.linalg.inv(score.poisson_part)
     smoothed = _smooth(coarse.fields, *_profiles(scales, coarse.grid))
     smoothed[0] *= cell_area / coarse.grid.cell_area

@@ -70,11 +70,15 @@ class Score:
         return weighted_products(self.cell_rows, self.expected)
 
     @cached_property
+    def site_sizes(self) -> np.ndarray:
+        """The number of events at each distinct location."""
+        return np.bincount(self.pattern._sites[1]).astype(float)
+
+    @cached_property
     def repeats_part(self) -> np.ndarray:
         """What repeated locations add: m(m − 1) h hᵀ for a site with m events."""
-        first, site = self.pattern._sites
-        counts = np.bincount(site)
-        return weighted_products(self.event_rows[first], counts * (counts - 1.0))
+        first, sizes = self.pattern._sites[0], self.site_sizes
+        return weighted_products(self.event_rows[first], sizes * (sizes - 1))
 
     @cached_property
     def influence(self) -> np.ndarray:

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import fft
 
 from geospps.products import weighted_products
-from geospps.variance.bins import Bins, ratios, site_sizes
+from geospps.variance.bins import Bins, ratios
 
 # Finer bins are used if neighbours differ by this share more than chance, and by this many standard errors.
 ROUGH_SHARE, ROUGH_ERRORS = 0.05, 3
@@ -14,7 +14,7 @@ NEAR_BINS = 3
 
 def is_rough(bins: Bins) -> bool:
     """Whether the residuals' semivariance at one bin is other than that of independent sites."""
-    residual, sizes = bins.residual, site_sizes(bins.score)
+    residual, sizes = bins.residual, bins.score.site_sizes
     neighbours = np.sum(residual[1:] * residual[:-1]) + np.sum(residual[:, 1:] * residual[:, :-1])
     excess = np.sum(residual**2) - neighbours / 2 - sizes @ sizes
     # For independent events the squares have variance 2Σe², and half the neighbours' products Σe²/2.
@@ -50,7 +50,7 @@ def within_bins(bins: Bins) -> np.ndarray:
     """
     from scipy.ndimage import uniform_filter
 
-    score, sizes = bins.score, site_sizes(bins.score)
+    score, sizes = bins.score, bins.score.site_sizes
     rows = score.event_rows[score.pattern._sites[0]].T
     means = ratios(
         bins.fields.reshape(len(rows), -1)[:, bins.site_bins], bins.expected.ravel()[bins.site_bins]

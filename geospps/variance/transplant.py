@@ -85,8 +85,8 @@ class Transplant:
         D takes out every pair at one location. Repeats do not grow with λ² as neighbours do, so shifting
         them to busier ground would overstate them.
         """
-        site = self.ground.score.pattern._sites[1]
-        repeats = np.bincount(site)[site[self.events]]
+        score = self.ground.score
+        repeats = score.site_sizes[score.pattern._sites[1][self.events]]
         totals, squares = self.sums(1 / self.intensity, repeats / self.intensity**2)
         return between_donors(totals) * self.donors / (self.donors - 1) - squares / self.donors
 

@@ -1,13 +1,12 @@
 import os
 import shutil
 import subprocess
-import warnings
 
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 
-import geospps as gs
+from tests.quiet import quiet_and_tidy  # noqa: F401
 
 # No name resolves and no proxy is asked, so the browser can reach no other host.
 OFFLINE = [
@@ -19,14 +18,6 @@ OFFLINE = [
     "--disable-sync",
     "--no-first-run",
 ]
-
-
-@pytest.fixture(autouse=True)
-def quiet_and_tidy():
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", gs.DataWarning)
-        yield
-    plt.close("all")
 
 
 @pytest.fixture(scope="session")

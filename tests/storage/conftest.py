@@ -1,19 +1,9 @@
 import json
-import warnings
 import zipfile
 
-import matplotlib.pyplot as plt
 import pytest
 
-import geospps as gs
-
-
-@pytest.fixture(autouse=True)
-def quiet_and_tidy():
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", gs.DataWarning)
-        yield
-    plt.close("all")
+from tests.quiet import quiet_and_tidy  # noqa: F401
 
 
 @pytest.fixture
